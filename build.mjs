@@ -1,0 +1,48 @@
+// Bundles the command, the construct and each Lambda function into dist/.
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const common = {
+  bundle: true,
+  platform: 'node',
+  format: 'esm',
+  // The ES modules of the AWS SDK shake down to the few commands in use.
+  mainFields: ['module', 'main'],
+  banner: {
+    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
+  },
+  logLevel: 'warning',
+};
+const present = (...files) => files.filter((file) => existsSync(file));
+
+rmSync('dist', { recursive: true, force: true });
+await Promise.all([
+  build({
+    ...common,
+    entryPoints: present('cli/main.ts', 'cli/table-host.ts'),
+    outdir: 'dist/cli',
+    target: 'node20',
+    splitting: true,
+    external: ['dynalite'],
+  }),
+  build({
+    ...common,
+    entryPoints: present('infra/index.ts', 'infra/app.ts'),
+    outdir: 'dist/infra',
+    target: 'node20',
+    splitting: true,
+    external: ['aws-cdk-lib', 'constructs', 'cdk-nag'],
+  }),
+  build({
+    ...common,
+    entryPoints: (existsSync('functions') ? readdirSync('functions') : []).map((file) => ({
+      in: `functions/${file}`,
+      out: `${file.replace(/\.ts$/, '')}/index`,
+    })),
+    outdir: 'dist/functions',
+    outExtension: { '.js': '.mjs' },
+    target: 'node24',
+    minify: true,
+    keepNames: true,
+  }),
+]);
