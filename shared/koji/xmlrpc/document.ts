@@ -1,0 +1,199 @@
+import { excerpt, XmlRpcError } from './errors.ts';
+import { MAX_DEPTH } from './limits.ts';
+import { decodeScalar, decodeText, isBlank } from './scalars.ts';
+import type { Element, TagSink } from './scanner.ts';
+
+/**
+ * Sees each struct that has only arrays around it, and returns what takes its place. `path` leads from the reply to the
+ * struct's array: `[0]` for an RPM of listTaggedRPMS, `[1]` for a build, `[]` when the reply is a plain list.
+ */
+export type ItemMapper = (path: readonly number[], item: unknown) => unknown;
+
+type Root = 'methodCall' | 'methodResponse';
+
+/** An open element. There is one frame a level, used again for each element at that level. */
+class Frame {
+  readonly parent: Frame;
+  child: Frame | undefined;
+  element: Element | 'document' = 'document';
+  /** How many children have closed. */
+  children = 0;
+  value: unknown;
+  /** Of a member. */
+  name = '';
+
+  constructor(parent?: Frame) {
+    this.parent = parent ?? this;
+  }
+}
+
+/** Checks tags against XML-RPC's grammar and builds the values. */
+export class DocumentBuilder implements TagSink {
+  methodName = '';
+  readonly params: unknown[] = [];
+  fault: { readonly value: unknown } | undefined;
+
+  readonly #root: Root;
+  readonly #onItem: ItemMapper | undefined;
+  readonly #document = new Frame();
+  #frame = this.#document;
+  /** The open arrays and the open structs, outermost first. */
+  readonly #arrays: unknown[][] = [];
+  readonly #structs: Record<string, unknown>[] = [];
+
+  constructor(root: Root, onItem?: ItemMapper) {
+    this.#root = root;
+    this.#onItem = onItem;
+  }
+
+  /** `rest` is what followed the last tag. */
+  finish(rest: Buffer): void {
+    if (this.#frame !== this.#document) throw new XmlRpcError('truncated', `it ends inside <${this.#frame.element}>`);
+    if (this.#document.children === 0) {
+      if (isBlank(rest, 0, rest.length)) throw new XmlRpcError('truncated', 'it is empty');
+      if (rest.includes('<')) throw new XmlRpcError('truncated', 'it ends inside its first tag');
+    }
+    if (!isBlank(rest, 0, rest.length)) throw strayText(rest, 0, rest.length);
+  }
+
+  open(element: Element, bytes: Buffer, start: number, end: number): void {
+    const parent = this.#frame;
+    if (!isBlank(bytes, start, end)) throw strayText(bytes, start, end);
+    if (!this.#allows(parent, element)) {
+      throw new XmlRpcError('malformed', `<${element}> is out of place in <${parent.element}>`);
+    }
+    if (element === 'struct' || element === 'array') {
+      if (this.#arrays.length + this.#structs.length >= MAX_DEPTH) {
+        throw new XmlRpcError('limit', `it is nested deeper than the limit of ${MAX_DEPTH}`);
+      }
+      if (element === 'struct') this.#structs.push({});
+      else this.#arrays.push([]);
+    }
+    parent.child ??= new Frame(parent);
+    this.#frame = parent.child;
+    this.#frame.element = element;
+    this.#frame.children = 0;
+  }
+
+  close(element: Element, bytes: Buffer, start: number, end: number): void {
+    const frame = this.#frame;
+    const parent = frame.parent;
+    if (frame.element !== element) throw new XmlRpcError('malformed', `</${element}> cannot end <${frame.element}>`);
+    switch (element) {
+      case 'value':
+        // Bare text in a value is a string.
+        if (frame.children === 0) frame.value = decodeText(bytes, start, end);
+        else requireEnd(frame, 1, bytes, start, end);
+        if (parent.element === 'data') this.#arrays.at(-1)?.push(frame.value);
+        else parent.value = frame.value;
+        break;
+      case 'name':
+        parent.name = decodeText(bytes, start, end);
+        break;
+      case 'member':
+        requireEnd(frame, 2, bytes, start, end);
+        setMember(this.#structs.at(-1) ?? {}, frame.name, frame.value);
+        break;
+      case 'struct':
+        requireEnd(frame, 0, bytes, start, end);
+        parent.value = this.#mapItem(this.#structs.pop());
+        break;
+      case 'array':
+        requireEnd(frame, 1, bytes, start, end);
+        parent.value = this.#arrays.pop();
+        break;
+      case 'param':
+        requireEnd(frame, 1, bytes, start, end);
+        this.params.push(frame.value);
+        break;
+      case 'fault':
+        requireEnd(frame, 1, bytes, start, end);
+        this.fault = { value: frame.value };
+        break;
+      case 'methodName':
+        this.methodName = decodeText(bytes, start, end);
+        break;
+      case 'data':
+      case 'params':
+        requireEnd(frame, 0, bytes, start, end);
+        break;
+      case 'methodCall':
+      case 'methodResponse':
+        requireEnd(frame, 1, bytes, start, end);
+        break;
+      default:
+        parent.value = decodeScalar(element, bytes, start, end);
+    }
+    parent.children++;
+    this.#frame = parent;
+  }
+
+  #allows(parent: Frame, element: Element): boolean {
+    const position = parent.children;
+    switch (parent.element) {
+      case 'member':
+        return position === 0 ? element === 'name' : position === 1 && element === 'value';
+      case 'value':
+        return position === 0 && isType(element);
+      case 'struct':
+        return element === 'member';
+      case 'data':
+        return element === 'value';
+      case 'array':
+        return position === 0 && element === 'data';
+      case 'param':
+      case 'fault':
+        return position === 0 && element === 'value';
+      case 'params':
+        return element === 'param';
+      case 'methodCall':
+        return position === 0 ? element === 'methodName' : position === 1 && element === 'params';
+      case 'methodResponse':
+        return position === 0 && (element === 'params' || element === 'fault');
+      case 'document':
+        return position === 0 && element === this.#root;
+      default:
+        return false;
+    }
+  }
+
+  #mapItem(struct: unknown): unknown {
+    if (!this.#onItem || this.#structs.length > 0 || this.#arrays.length === 0) return struct;
+    // An open array has not been added to its parent yet, so the parent's length is its index.
+    const path = this.#arrays.slice(0, -1).map((array) => array.length);
+    return this.#onItem(path, struct);
+  }
+}
+
+function isType(element: Element): boolean {
+  switch (element) {
+    case 'string':
+    case 'int':
+    case 'nil':
+    case 'boolean':
+    case 'struct':
+    case 'array':
+    case 'double':
+    case 'i8':
+    case 'i4':
+    case 'base64':
+    case 'dateTime.iso8601':
+      return true;
+    default:
+      return false;
+  }
+}
+
+function setMember(struct: Record<string, unknown>, name: string, value: unknown): void {
+  if (name !== '__proto__') struct[name] = value;
+  else Object.defineProperty(struct, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+function requireEnd(frame: Frame, minChildren: number, bytes: Buffer, start: number, end: number): void {
+  if (!isBlank(bytes, start, end)) throw strayText(bytes, start, end);
+  if (frame.children < minChildren) throw new XmlRpcError('malformed', `<${frame.element}> is incomplete`);
+}
+
+function strayText(bytes: Buffer, start: number, end: number): XmlRpcError {
+  return new XmlRpcError('malformed', `the text ${excerpt(bytes.toString('utf8', start, end).trim())} is out of place`);
+}
