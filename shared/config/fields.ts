@@ -1,0 +1,47 @@
+// Kinds of value that several sections of the configuration share.
+import { z } from 'zod';
+import { messageOf } from '../errors.ts';
+import { normalizeSigkeys } from '../koji/sigkey.ts';
+
+/** Text of a given form. `fix` finishes the sentence `"value" is not ...`. */
+export function textLike(pattern: RegExp, fix: string): z.ZodString {
+  return z
+    .string()
+    .trim()
+    .regex(pattern, { error: (issue) => `${JSON.stringify(issue.input)} is not ${fix}.` });
+}
+
+export const TagName = textLike(/^[^\p{Cc}]+$/u, 'a tag name. Write it as `koji list-tags` shows it');
+
+export const Arches = z
+  .array(textLike(/^[a-z0-9_]+$/, 'an arch. List each by itself, as in [x86_64, aarch64]'))
+  .min(1, 'the list is empty. Name at least one arch.')
+  .overwrite((arches) => [...new Set(arches)]);
+
+const Sigkey = z.string().superRefine((typed, context) => {
+  try {
+    normalizeSigkeys([typed]);
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: messageOf(error), continue: false });
+  }
+});
+
+export const Sigkeys = z
+  .array(Sigkey)
+  .transform((typed) => normalizeSigkeys(typed))
+  .default(() => [])
+  .describe(
+    'Signing keys in order of preference: 8 or 16 hex digits, or a fingerprint. ' +
+      '`unsigned` allows the plain file and is tried last. Default: none, which takes plain files.',
+  );
+
+export function requireUniqueNames(entries: readonly { name: string }[], context: z.RefinementCtx): void {
+  const seen = new Set<string>();
+  entries.forEach(({ name }, index) => {
+    if (seen.has(name)) {
+      const message = `${JSON.stringify(name)} is listed twice. Merge the entries, or remove one.`;
+      context.addIssue({ code: 'custom', path: [index, 'name'], message });
+    }
+    seen.add(name);
+  });
+}

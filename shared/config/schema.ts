@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { ComposeConfig } from './compose.ts';
+import { Arches, requireUniqueNames, Sigkeys, TagName, textLike } from './fields.ts';
+
+const BaseUrl = z
+  .string()
+  .trim()
+  .superRefine((text, context) => {
+    const problem = baseUrlProblem(text);
+    if (problem !== undefined) context.addIssue({ code: 'custom', message: problem });
+  })
+  .overwrite((text) => text.replace(/\/+$/, ''));
+
+function baseUrlProblem(text: string): string | undefined {
+  // Checked first, so that no message repeats a password.
+  if (/^(?:\w+:\/\/)?[^/]*@/.test(text)) return 'the URL holds a user name or password. Remove it.';
+  const quoted = JSON.stringify(text);
+  if (!/^https?:\/\/[^/\s\\][^\s\\]*$/i.test(text) || !URL.canParse(text)) {
+    return `${quoted} is not an http or https URL. Write it in full, as in https://koji.example.org/kojihub.`;
+  }
+  return /[?#]/.test(text) ? `${quoted} has a query or fragment. Remove everything from the ? or #.` : undefined;
+}
+
+const Host = textLike(
+  /^(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d+)?$/,
+  'a host name. Write it with no scheme, path or wildcard, as in cdn.example.org',
+).toLowerCase();
+
+const Path = z.string().min(1);
+const Days = z.int().max(36_500);
+
+const Koji = z.strictObject({
+  hub: BaseUrl.describe("The URL of the hub's XML-RPC endpoint. Required."),
+  topurl: BaseUrl.describe("The URL under which Koji's volume is served. Required."),
+  topdir: Path.optional().describe("The path of Koji's volume on the hosts that mount it. Default: none."),
+  maxConnections: z.int().min(1).default(16).describe('The most connections open to Koji at once. Default: 16.'),
+  redirectHosts: z
+    .array(Host)
+    .default(() => [])
+    .describe('Other hosts that Koji may redirect a download to. Default: none.'),
+  caFile: Path.optional().describe(
+    "For the command: a PEM file with the CA of Koji's certificate, relative to this file. Default: Node's CAs.",
+  ),
+  certFile: Path.optional().describe(
+    'For the command: a PEM file with a TLS client certificate, relative to this file. Default: none.',
+  ),
+  keyFile: Path.optional().describe(
+    "For the command: a PEM file with the certificate's key, relative to this file. Default: the key in certFile.",
+  ),
+});
+
+const Tag = z.strictObject({
+  name: TagName.describe('The name of the Koji tag. Required, and unique.'),
+  sigkeys: Sigkeys,
+  arches: Arches.optional().describe('The arches to mirror; noarch and src come along. Default: all.'),
+});
+
+const Retention = z.strictObject({
+  idleDays: Days.min(0).default(14).describe('Days that a file is kept after its last use. Default: 14.'),
+  composeDays: Days.min(0).default(30).describe('Days that a compose is kept. Default: 30.'),
+  graceDays: Days.min(1).default(7).describe('Days during which a deletion can be undone. Default: 7.'),
+});
+
+/** Parsing an output again gives the same value: that is how it reaches the Lambdas, as JSON. */
+export const Config = z.strictObject({
+  koji: Koji.describe('The Koji to mirror. Required.'),
+  tags: z
+    .array(Tag)
+    .superRefine(requireUniqueNames)
+    .default(() => [])
+    .describe('The tags to keep mirrored. Default: none.'),
+  composes: z
+    .array(ComposeConfig)
+    .superRefine(requireUniqueNames)
+    .default(() => [])
+    .describe('The composes to publish. Default: none.'),
+  retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
+});
+export type Config = z.output<typeof Config>;
+export type ConfigInput = z.input<typeof Config>;

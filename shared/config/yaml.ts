@@ -1,0 +1,116 @@
+// Reads YAML (and so JSON) as the schema wants it, where YAML alone would turn 01234567 or 9.20 into a number.
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Scalar, type YAMLMap } from 'yaml';
+import { type Problem, problemsError } from './problems.ts';
+import { formatPath, type KeyPath, shapeAt } from './shape.ts';
+
+const MAX_ALIASES = 1000;
+const MAX_VALUES = 100_000;
+const MAX_DEPTH = 32;
+
+const SYNTAX_MESSAGES: Record<string, string> = {
+  MULTIPLE_DOCS: 'a second YAML document starts here. Merge the two, and remove the "---".',
+  TAB_AS_INDENT: 'this line is indented with a tab. Use spaces.',
+  RESOURCE_EXHAUSTION: 'the values here are nested too deeply. Check the brackets.',
+};
+
+export interface YamlSource {
+  readonly value: unknown;
+  /** Faults that leave the rest readable, such as a key given twice. */
+  readonly problems: readonly Problem[];
+  /** The line of a key or list entry or, if the file lacks it, of the nearest one around it. */
+  lineOf(path: KeyPath): number;
+}
+
+export function readYaml(text: string, file: string): YamlSource {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
+  const lineAt = (offset: number): number => lineCounter.linePos(offset).line || 1;
+  const nodeLine = (node: unknown): number => lineAt((isNode(node) && node.range?.[0]) || 0);
+  const fail = (line: number, message: string): never => {
+    throw problemsError([{ path: [], line, message }], file);
+  };
+
+  // Only the first: the parser's later errors mostly follow from it.
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    const general = `not valid YAML (${error.message}). Check the indentation, quotes and brackets here and just above.`;
+    fail(lineAt(error.pos[0]), SYNTAX_MESSAGES[error.code] ?? general);
+  }
+
+  const lines = new Map<string, number>();
+  const problems: Problem[] = [];
+  let aliases = 0;
+  let values = 0;
+
+  function follow(node: unknown): unknown {
+    if (!isAlias(node)) return node;
+    const line = nodeLine(node);
+    if (++aliases > MAX_ALIASES) fail(line, `aliases are used over ${MAX_ALIASES} times. Write the values out.`);
+    return node.resolve(document) ?? fail(line, `no anchor &${node.source} comes before this alias. Add it above.`);
+  }
+
+  function convert(written: unknown, path: KeyPath): unknown {
+    if (++values > MAX_VALUES || path.length > MAX_DEPTH) {
+      const limits = `over ${MAX_VALUES} values or ${MAX_DEPTH} levels`;
+      fail(nodeLine(written), `the file expands to ${limits}. Look for an alias that repeats or contains itself.`);
+    }
+    const node = follow(written);
+    const wanted = shapeAt(path)?.type;
+    if (isSeq(node)) {
+      return node.items.map((item, index) => {
+        lines.set(formatPath([...path, index]), nodeLine(item));
+        return convert(item, [...path, index]);
+      });
+    }
+    if (!isMap(node) && (!isScalar(node) || node.source === '' || node.value === null)) {
+      if (isScalar(node) && node.type !== 'PLAIN') return '';
+      if (wanted === 'object') return {};
+      // An empty `sigkeys:` stays null and is refused: as an empty list it would mean unsigned files.
+      return wanted === 'array' && shapeAt([...path, 0])?.type === 'object' ? [] : null;
+    }
+    if (wanted === 'array') return [convert(node, [...path, 0])];
+    return isMap(node) ? Object.fromEntries(entriesOf(node, path, 0)) : scalarValue(node, wanted);
+  }
+
+  function entriesOf(map: YAMLMap, path: KeyPath, mergeDepth: number): [string, unknown][] {
+    const merged: [string, unknown][] = [];
+    const own: [string, unknown][] = [];
+    const keyLines = new Map<string, number>();
+    for (const pair of map.items) {
+      const line = nodeLine(pair.key);
+      const keyNode = follow(pair.key);
+      const key = isScalar(keyNode) ? (keyNode.source ?? '') : fail(line, 'this key is not plain text. Write a name.');
+      const keyPath = [...path, key];
+      const firstLine = keyLines.get(key);
+      if (firstLine !== undefined) {
+        problems.push({ path: keyPath, line, message: `already set on line ${firstLine}. Keep one of the two.` });
+        continue;
+      }
+      keyLines.set(key, line);
+      if (key === '<<') {
+        const value = follow(pair.value);
+        // Of several merged maps, the first wins.
+        for (const source of isSeq(value) ? value.items.map(follow).reverse() : [value]) {
+          if (isMap(source) && mergeDepth < MAX_DEPTH) merged.push(...entriesOf(source, path, mergeDepth + 1));
+          else fail(line, '"<<" cannot merge this. Give it an alias of other "key: value" pairs.');
+        }
+      } else {
+        lines.set(formatPath(keyPath), line);
+        own.push([key, convert(pair.value, keyPath)]);
+      }
+    }
+    for (const [key, line] of keyLines) lines.set(formatPath([...path, key]), line);
+    return [...merged, ...own];
+  }
+
+  function lineOf(path: KeyPath): number {
+    return lines.get(formatPath(path)) ?? (path.length > 0 ? lineOf(path.slice(0, -1)) : nodeLine(document.contents));
+  }
+
+  return { value: convert(document.contents, []), problems, lineOf };
+}
+
+function scalarValue({ source = '', value }: Scalar, wanted: unknown): unknown {
+  if (wanted === 'integer') return /^[-+]?\d+(?:\.0+)?$/.test(source.trim()) ? Number(source) : source;
+  return wanted === 'string' ? source : value;
+}
