@@ -11,7 +11,10 @@ export function textLike(pattern: RegExp, fix: string): z.ZodString {
     .regex(pattern, { error: (issue) => `${JSON.stringify(issue.input)} is not ${fix}.` });
 }
 
-export const TagName = textLike(/^[^\p{Cc}]+$/u, 'a tag name. Write it as `koji list-tags` shows it');
+export const TagName = textLike(
+  /^[^\p{C}‘’“”]+$/u,
+  'a tag name. Write it as `koji list-tags` shows it, in straight quotes or none',
+);
 
 export const Arches = z
   .array(textLike(/^[a-z0-9_]+$/, 'an arch. List each by itself, as in [x86_64, aarch64]'))

@@ -30,6 +30,16 @@ export function readYaml(text: string, file: string): YamlSource {
     throw problemsError([{ path: [], line, message }], file);
   };
 
+  // Text pasted from a web page brings these, and YAML takes them for part of a key or value.
+  const invisible = /^(?:[^#\n"']|"[^"\n]*"|'[^'\n]*')*?([\u00a0\u200b\u202f\ufeff])/m.exec(text);
+  if (invisible?.[1]) {
+    const code = invisible[1].charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
+    fail(lineAt(invisible.index), `this line has an invisible character (U+${code}). Retype it with plain spaces.`);
+  }
+
+  const stray = /^[ \t]*(\/\/|\/\*|```)/m.exec(text);
+  if (stray) fail(lineAt(stray.index), `"${stray[1]}" is not YAML or JSON. Remove the line, or start it with #.`);
+
   // Only the first: the parser's later errors mostly follow from it.
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
@@ -111,6 +121,7 @@ export function readYaml(text: string, file: string): YamlSource {
 }
 
 function scalarValue({ source = '', value }: Scalar, wanted: unknown): unknown {
-  if (wanted === 'integer') return /^[-+]?\d+(?:\.0+)?$/.test(source.trim()) ? Number(source) : source;
+  // 7.0 is how some programs write 7; 1.000 may mean a thousand.
+  if (wanted === 'integer') return /^[-+]?\d+(?:\.0)?$/.test(source.trim()) ? Number(source) : source;
   return wanted === 'string' ? source : value;
 }
