@@ -1,0 +1,190 @@
+import { setMaxListeners } from 'node:events';
+import type { z } from 'zod';
+import { Download, type DownloadOptions, type FileServer } from './download.ts';
+import { type KojiFault, KojiUnavailable } from './errors.ts';
+import type { TlsOptions } from './http/tls.ts';
+import { Transport } from './http/transport.ts';
+import { displayUrl, parseHttpUrl } from './http/urls.ts';
+import { callHub, type Hub } from './hub-call.ts';
+import { faultOf, type ItemMapper } from './xmlrpc/decode.ts';
+
+const MAX_BATCHES_IN_FLIGHT = 4;
+
+export interface KojiClientOptions extends TlsOptions {
+  readonly hub: string;
+  readonly topurl: string;
+  /** Requests in flight, to the hub and the topurl together. */
+  readonly maxConnections: number;
+  /** Where a download may be redirected, beside the topurl's own host and port: `name`, or `name:port`. */
+  readonly redirectHosts?: readonly string[];
+  /** How long the hub may be silent. Big listings are slow to start. @default 10 minutes */
+  readonly hubTimeoutMs?: number;
+  /** How long a download may be silent. @default 60 seconds */
+  readonly stallTimeoutMs?: number;
+  /** Tries of one request, the first included. @default 6 */
+  readonly attempts?: number;
+  /** The longest wait before the first retry. It doubles each time. @default 500 */
+  readonly retryBaseMs?: number;
+  /** Where the proxy variables are read. @default process.env */
+  readonly env?: NodeJS.ProcessEnv;
+}
+
+export interface KojiCall {
+  readonly method: string;
+  readonly params: readonly unknown[];
+}
+
+/** Keyword arguments, to go last among a call's parameters. */
+export function kwargs(values: object): object {
+  return { ...values, __starstar: true };
+}
+
+/** Reads from one Koji: its hub and its files. Any request may be repeated, so it is not for calls that write. */
+export class KojiClient {
+  readonly #transport: Transport;
+  readonly #hub: Hub;
+  readonly #files: FileServer;
+  readonly #operations = new Set<AbortController>();
+  #closed: KojiUnavailable | undefined;
+
+  constructor(options: KojiClientOptions) {
+    const { maxConnections, attempts = 6, retryBaseMs = 500, redirectHosts = [], env = process.env } = options;
+    requireCount('maxConnections', maxConnections, 1);
+    requireCount('attempts', attempts, 1);
+    const transport = new Transport(maxConnections, options, env);
+    const retry = { attempts, baseMs: retryBaseMs };
+    const url = parseHttpUrl("Koji's hub", options.hub);
+    const topurl = parseHttpUrl("Koji's topurl", options.topurl);
+    this.#transport = transport;
+    this.#hub = { url, transport, retry, silenceMs: options.hubTimeoutMs ?? 600_000 };
+    this.#files = { topurl, redirectHosts, transport, retry, silenceMs: options.stallTimeoutMs ?? 60_000 };
+  }
+
+  /** The schema checks what `onItem` leaves. After a retry, `onItem` sees the rows again from the first. */
+  async call<T>(
+    method: string,
+    params: readonly unknown[],
+    schema: z.ZodType<T>,
+    options: { readonly signal?: AbortSignal; readonly onItem?: ItemMapper } = {},
+  ): Promise<T> {
+    const operation = this.#begin(options.signal);
+    try {
+      return this.#parse(method, schema, await callHub(this.#hub, method, params, operation.signal, options.onItem));
+    } finally {
+      operation.end();
+    }
+  }
+
+  /** Each call's result or fault, in order. */
+  async multiCall<T>(
+    calls: readonly KojiCall[],
+    schema: z.ZodType<T>,
+    options: { readonly signal?: AbortSignal; readonly batchSize?: number } = {},
+  ): Promise<(T | KojiFault)[]> {
+    const { batchSize = 1000 } = options;
+    requireCount('batchSize', batchSize, 1);
+    const operation = this.#begin(options.signal);
+    const batches: (T | KojiFault)[][] = [];
+    let next = 0;
+    const work = async (): Promise<void> => {
+      for (let index = next++; index * batchSize < calls.length; index = next++) {
+        const batch = calls.slice(index * batchSize, (index + 1) * batchSize);
+        batches[index] = await this.#callBatch(batch, schema, operation.signal);
+      }
+    };
+    try {
+      await Promise.all(Array.from({ length: MAX_BATCHES_IN_FLIGHT }, work));
+      return batches.flat();
+    } catch (error) {
+      operation.abort(error);
+      throw error;
+    } finally {
+      operation.end();
+    }
+  }
+
+  /**
+   * The raw bytes of a path under topdir. A connection is taken on the first read, and freed when the loop ends.
+   * A broken transfer is resumed. A server that sends no ETag or Last-Modified leaves only the size to show that the
+   * file is still the same, so the caller must verify the bytes.
+   */
+  async *download(path: string, options: DownloadOptions = {}): AsyncGenerator<Buffer> {
+    requireCount('offset', options.offset ?? 0, 0);
+    const operation = this.#begin(options.signal);
+    try {
+      yield* new Download(this.#files, path, { ...options, signal: operation.signal }).chunks();
+    } finally {
+      operation.end();
+    }
+  }
+
+  /** Fails whatever is in flight, and ends every connection. */
+  async close(): Promise<void> {
+    this.#closed ??= new KojiUnavailable(`The client of ${displayUrl(this.#hub.url)} is closed.`, { retryable: false });
+    for (const operation of this.#operations) operation.abort(this.#closed);
+    await this.#transport.close();
+  }
+
+  async #callBatch<T>(
+    calls: readonly KojiCall[],
+    schema: z.ZodType<T>,
+    signal: AbortSignal,
+  ): Promise<(T | KojiFault)[]> {
+    const request = calls.map(({ method, params }) => ({ methodName: method, params }));
+    const reply = await callHub(this.#hub, 'multiCall', [request], signal);
+    if (!Array.isArray(reply) || reply.length !== calls.length) {
+      const found = Array.isArray(reply) ? reply.length : 'no list of';
+      throw this.#unexpected('multiCall', `${found} results for ${calls.length} calls`);
+    }
+    return calls.map(({ method }, index) => {
+      const entry: unknown = reply[index];
+      if (Array.isArray(entry) && entry.length === 1) return this.#parse(method, schema, entry[0]);
+      const fault = faultOf(entry);
+      if (!fault) throw this.#unexpected(method, `entry ${index} of the multiCall is neither a result nor a fault`);
+      return fault;
+    });
+  }
+
+  #parse<T>(method: string, schema: z.ZodType<T>, reply: unknown): T {
+    const parsed = schema.safeParse(reply);
+    if (parsed.success) return parsed.data;
+    const problems = parsed.error.issues.slice(0, 3).map(({ path, message }) => {
+      const field = path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
+      return `reply${field}: ${message}`;
+    });
+    throw this.#unexpected(method, problems.join('; '));
+  }
+
+  #unexpected(method: string, problem: string): KojiUnavailable {
+    const message = `The Koji hub ${displayUrl(this.#hub.url)} gave an unexpected reply to ${method} (${problem}).`;
+    return new KojiUnavailable(message, { retryable: false });
+  }
+
+  /**
+   * A signal that follows both the caller's and close(). AbortSignal.any is avoided because on Node 20 a long-lived
+   * source keeps a reference for every signal ever derived from it.
+   */
+  #begin(outer: AbortSignal | undefined): { signal: AbortSignal; abort(reason: unknown): void; end(): void } {
+    outer?.throwIfAborted();
+    if (this.#closed) throw this.#closed;
+    const controller = new AbortController();
+    const follow = (): void => controller.abort(outer?.reason);
+    // One signal commonly covers a whole run's downloads, which Node would report as a leak.
+    if (outer) setMaxListeners(0, outer);
+    outer?.addEventListener('abort', follow);
+    this.#operations.add(controller);
+    return {
+      signal: controller.signal,
+      abort: (reason) => controller.abort(reason),
+      end: () => {
+        outer?.removeEventListener('abort', follow);
+        this.#operations.delete(controller);
+      },
+    };
+  }
+}
+
+function requireCount(name: string, value: number, min: number): void {
+  if (!Number.isSafeInteger(value) || value < min)
+    throw new RangeError(`${name} must be a whole number from ${min} up, not ${value}.`);
+}
