@@ -21,6 +21,7 @@ export interface HttpResponse {
 }
 
 export interface ExchangeOptions {
+  readonly url: URL;
   readonly signal: AbortSignal;
   /** How long the server may send nothing while a reader waits. */
   readonly silenceMs: number;
@@ -117,7 +118,8 @@ export class Exchange implements Dispatcher.DispatchHandler, HttpResponse {
   }
 
   onResponseError(_controller: unknown, error: Error): void {
-    this.#finish(networkFailure(error, this.#proxy));
+    const unansweredTls = this.status === 0 && this.#options.url.protocol === 'https:';
+    this.#finish(networkFailure(error, { proxy: this.#proxy, unansweredTls }));
   }
 
   /** The clock runs only here, while a reader waits, so a slow reader is never taken for a silent server. */

@@ -5,13 +5,21 @@ import { AttemptFailed, type RetryAdvice } from '../retry.ts';
 export const CONNECT_TIMEOUT_MS = 10_000;
 
 const CHECK_ADDRESS = 'Check the address and the network.';
+const CHECK_ACCESS = 'Check that this machine has access, and whether the server wants a client certificate.';
 const CHECK_PROXY = 'Check HTTP_PROXY, HTTPS_PROXY and NO_PROXY.';
 /** Nobody is there. That is more often a typing mistake than a restart, so the user hears of it within seconds. */
 const NOBODY_THERE: RetryAdvice = { maxAttempts: 3, maxDelayMs: 750, remedy: CHECK_ADDRESS };
 
+interface FailureContext {
+  readonly proxy?: URL;
+  /** The request was over TLS, and no response had begun. */
+  readonly unansweredTls?: boolean;
+}
+
 /** Puts an error of the network, TLS or a proxy in plain words, and judges whether to try again. */
-export function networkFailure(error: Error, proxy: URL | undefined): AttemptFailed {
-  const [reason, advice] = diagnose(rootCause(error));
+export function networkFailure(error: Error, context: FailureContext): AttemptFailed {
+  const { proxy } = context;
+  const [reason, advice] = diagnose(rootCause(error), context);
   return new AttemptFailed(proxy ? `${reason}, going through the proxy ${proxy.host}` : reason, {
     ...advice,
     cause: error,
@@ -32,7 +40,7 @@ export function htmlFailure(expected: string): AttemptFailed {
   });
 }
 
-function diagnose(error: Error): [reason: string, advice: RetryAdvice] {
+function diagnose(error: Error, { unansweredTls }: FailureContext): [reason: string, advice: RetryAdvice] {
   const code = errorCode(error) ?? '';
   switch (code) {
     case 'ECONNREFUSED':
@@ -52,7 +60,8 @@ function diagnose(error: Error): [reason: string, advice: RetryAdvice] {
     case 'EPIPE':
     case 'UND_ERR_SOCKET':
     case 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH':
-      return ['the connection was closed early', {}];
+      // Some servers refuse a client by hanging up after the handshake, with no alert.
+      return ['the connection was closed early', { remedy: unansweredTls ? CHECK_ACCESS : 'Try again later.' }];
     case 'ERR_SSL_WRONG_VERSION_NUMBER':
     case 'ERR_SSL_PACKET_LENGTH_TOO_LONG':
       return ['the server does not speak TLS', { retryable: false, remedy: 'Check the scheme and the port.' }];
@@ -82,9 +91,7 @@ function rootCause(error: Error): Error {
 function statusAdvice(status: number): RetryAdvice {
   if (status === 408 || status === 429 || (status >= 500 && status !== 501)) return { remedy: 'Try again later.' };
   if (status === 407) return { retryable: false, remedy: CHECK_PROXY };
-  if (status === 401 || status === 403) {
-    return { retryable: false, remedy: 'Check that this machine has access, and any client certificate.' };
-  }
+  if (status === 401 || status === 403) return { retryable: false, remedy: CHECK_ACCESS };
   return { retryable: false, remedy: 'Check the address.' };
 }
 

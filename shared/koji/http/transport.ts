@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { SecureContext } from 'node:tls';
-import { type Dispatcher, Pool, ProxyAgent } from 'undici';
+import { buildConnector, type Dispatcher, Pool, ProxyAgent } from 'undici';
 import { Exchange, type ExchangeOptions, type HttpResponse } from './exchange.ts';
 import { CONNECT_TIMEOUT_MS } from './failures.ts';
 import { proxyFor } from './proxy.ts';
@@ -9,7 +9,6 @@ import { secureContextOf, type TlsOptions } from './tls.ts';
 import { basicAuthorization } from './urls.ts';
 
 export interface HttpRequest extends ExchangeOptions {
-  readonly url: URL;
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** Makes the request a POST. */
   readonly body?: Buffer;
@@ -105,13 +104,15 @@ export class Transport {
     if (url.protocol === 'http:') {
       return { dispatcher: new Pool(proxy.origin, { connections, connect: toProxy }), proxy, forwarder: proxy };
     }
+    // ProxyAgent would send even an IP address as the TLS server name, which Node deprecates.
+    const connector = buildConnector(toProxy);
+    const connect: buildConnector.connector = (target, done) => connector({ ...target, servername: undefined }, done);
     const dispatcher = new ProxyAgent({
       uri: proxy.origin,
       token: basicAuthorization(proxy),
       connections,
       requestTls: toServer,
-      proxyTls: toProxy,
-      clientFactory: (origin, options) => new Pool(origin, { ...options, headersTimeout: CONNECT_TIMEOUT_MS }),
+      clientFactory: (origin) => new Pool(origin, { connect, headersTimeout: CONNECT_TIMEOUT_MS }),
     });
     return { dispatcher, proxy };
   }

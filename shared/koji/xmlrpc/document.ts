@@ -81,8 +81,7 @@ export class DocumentBuilder implements TagSink {
     if (frame.element !== element) throw new XmlRpcError('malformed', `</${element}> cannot end <${frame.element}>`);
     switch (element) {
       case 'value':
-        // Bare text in a value is a string.
-        if (frame.children === 0) frame.value = decodeText(bytes, start, end);
+        if (frame.children === 0) frame.value = decodeBareString(bytes, start, end);
         else requireEnd(frame, 1, bytes, start, end);
         if (parent.element === 'data') this.#arrays.at(-1)?.push(frame.value);
         else parent.value = frame.value;
@@ -182,6 +181,12 @@ function isType(element: Element): boolean {
     default:
       return false;
   }
+}
+
+/** Text with no type around it is a string, unless it is what remains of a damaged `<nil/>`. */
+function decodeBareString(bytes: Buffer, start: number, end: number): string {
+  if (bytes.subarray(start, end).includes('>')) throw strayText(bytes, start, end);
+  return decodeText(bytes, start, end);
 }
 
 function setMember(struct: Record<string, unknown>, name: string, value: unknown): void {
