@@ -1,0 +1,31 @@
+import type { S3ClientConfig } from '@aws-sdk/client-s3';
+
+interface ClientSettings {
+  readonly maxAttempts: number;
+  readonly requestHandler: Record<string, unknown>;
+}
+
+/** Settings for any AWS client. Left alone, the SDK waits for ever on a dead connection. */
+export function clientSettings(timeoutMs = 10_000): ClientSettings {
+  return {
+    maxAttempts: 6,
+    requestHandler: {
+      connectionTimeout: 5_000,
+      requestTimeout: timeoutMs,
+      throwOnRequestTimeout: true,
+      socketTimeout: timeoutMs,
+      httpAgent: { maxSockets: 128 },
+      httpsAgent: { maxSockets: 128 },
+    },
+  };
+}
+
+export function s3Settings(env: NodeJS.ProcessEnv = process.env): S3ClientConfig {
+  return {
+    ...clientSettings(60_000),
+    // Each body is signed with its SHA-256, which S3 checks, so a CRC on top would only cost time.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    forcePathStyle: Boolean(env.AWS_ENDPOINT_URL_S3 ?? env.AWS_ENDPOINT_URL),
+  };
+}

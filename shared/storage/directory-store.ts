@@ -1,0 +1,160 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { type BigIntStats, createReadStream } from 'node:fs';
+import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { dirname, join, resolve, sep } from 'node:path';
+import { errorCode } from '../errors.ts';
+import type { ByteRange, Draft, ObjectInfo, ObjectStore, OpenObject, Precondition } from './object-store.ts';
+
+const READ_CHUNK_BYTES = 512 * 1024;
+
+/** Objects as plain files, so that the directory can be served or mounted as it is. Safe across processes. */
+export class DirectoryStore implements ObjectStore {
+  readonly headIsFree = true;
+  readonly #root: string;
+  readonly #scratch: string;
+
+  constructor(root: string) {
+    this.#root = resolve(root);
+    this.#scratch = join(this.#root, 'tmp');
+  }
+
+  async head(key: string): Promise<ObjectInfo | undefined> {
+    const stats = await unlessMissing(stat(this.#pathOf(key), { bigint: true }));
+    return stats?.isFile() ? infoOf(stats) : undefined;
+  }
+
+  async open(key: string, range?: ByteRange): Promise<OpenObject | undefined> {
+    const file = await unlessMissing(open(this.#pathOf(key), 'r'));
+    if (!file) return undefined;
+    const stats = await file.stat({ bigint: true });
+    if (!stats.isFile()) return file.close().then(() => undefined);
+    const info = infoOf(stats);
+    const end = range ? Math.min(info.sizeBytes, range.offset + range.length) : info.sizeBytes;
+    return { info, body: readRange(file, range?.offset ?? 0, end) };
+  }
+
+  async draft(key: string, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Draft> {
+    const target = this.#pathOf(key);
+    const draftPath = join(this.#scratch, randomUUID());
+    const discard = async (): Promise<void> => unlink(draftPath).catch(() => undefined);
+    const file = await inParent(draftPath, () => open(draftPath, 'wx'));
+    try {
+      // Unlike write, appendFile goes on after a short write, so a full disk cannot pass unnoticed.
+      for await (const chunk of body) await file.appendFile(chunk);
+      await file.datasync();
+    } catch (error) {
+      await discard();
+      throw error;
+    } finally {
+      await file.close();
+    }
+    return { commit: (precondition) => this.#commit(draftPath, target, key, precondition), discard };
+  }
+
+  join(key: string, sourceKeys: readonly string[]): Promise<Draft> {
+    return this.draft(key, concatenate(sourceKeys.map((source) => this.#pathOf(source))));
+  }
+
+  async *list(prefix: string): AsyncGenerator<{ key: string; sizeBytes: number; modifiedAtMs: number }> {
+    const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
+    const entries = await unlessMissing(readdir(this.#pathOf(folder.slice(0, -1)), { withFileTypes: true }));
+    const keys = (entries ?? []).map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
+    for (const key of keys.filter((key) => key.startsWith(prefix)).sort()) {
+      if (key.endsWith('/')) {
+        yield* this.list(key);
+      } else {
+        const info = await this.head(key);
+        if (info) yield { key, sizeBytes: info.sizeBytes, modifiedAtMs: info.modifiedAtMs };
+      }
+    }
+  }
+
+  async #commit(draftPath: string, target: string, key: string, precondition: Precondition): Promise<boolean> {
+    if (precondition === 'any') {
+      await inParent(target, () => rename(draftPath, target));
+      return true;
+    }
+    if (precondition !== 'absent') return this.#swap(draftPath, key, precondition.etag);
+    try {
+      await inParent(target, () => link(draftPath, target));
+      return true;
+    } catch (error) {
+      if (errorCode(error) === 'EEXIST') return false;
+      throw error;
+    }
+  }
+
+  /**
+   * A file system has no compare-and-swap, and a lock would outlive a killed process. So each contender links its
+   * draft into a folder named for the key and removes its rivals' links before it compares. One that was paused
+   * between comparing and renaming finds its link gone, and starts over.
+   */
+  async #swap(draftPath: string, key: string, etag: string): Promise<boolean> {
+    const arena = join(this.#scratch, createHash('sha256').update(key).digest('hex'));
+    for (;;) {
+      const entry = join(arena, randomUUID());
+      await inParent(entry, () => link(draftPath, entry));
+      try {
+        const rivals = ((await unlessMissing(readdir(arena))) ?? []).map((name) => join(arena, name));
+        await Promise.all(rivals.filter((rival) => rival !== entry).map((rival) => rm(rival, { force: true })));
+        if ((await this.head(key))?.etag !== etag) return false;
+        if (await unlessMissing(rename(entry, this.#pathOf(key)).then(() => true))) return true;
+      } finally {
+        await rm(entry, { force: true });
+        await rmdir(arena).catch(() => undefined);
+      }
+    }
+  }
+
+  #pathOf(key: string): string {
+    const path = resolve(this.#root, key);
+    if (path !== `${this.#root}${sep}${key.split('/').join(sep)}`) {
+      throw new Error(`${JSON.stringify(key)} is not a valid key: it does not name a file inside ${this.#root}.`);
+    }
+    return path;
+  }
+}
+
+function infoOf(stats: BigIntStats): ObjectInfo {
+  const identity = [stats.ino, stats.mtimeNs, stats.size].map((part) => part.toString(36)).join('-');
+  return { sizeBytes: Number(stats.size), etag: identity, version: identity, modifiedAtMs: Number(stats.mtimeMs) };
+}
+
+async function* readRange(file: FileHandle, start: number, end: number): AsyncGenerator<Buffer> {
+  try {
+    for (let position = start; position < end; ) {
+      const chunk = Buffer.allocUnsafe(Math.min(READ_CHUNK_BYTES, end - position));
+      const { bytesRead } = await file.read(chunk, 0, chunk.length, position);
+      if (bytesRead === 0) throw new Error('A stored file was cut short while it was being read.');
+      position += bytesRead;
+      yield chunk.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+async function* concatenate(paths: readonly string[]): AsyncGenerator<Buffer> {
+  for (const path of paths) yield* createReadStream(path, { highWaterMark: READ_CHUNK_BYTES });
+}
+
+async function unlessMissing<T>(action: Promise<T>): Promise<T | undefined> {
+  try {
+    return await action;
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+/** Creates the parent of `path` when `action` needs it. Another process may remove an empty folder at any moment. */
+async function inParent<T>(path: string, action: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      if (attempt > 1) await mkdir(dirname(path), { recursive: true });
+      return await action();
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT' || attempt === 8) throw error;
+    }
+  }
+}

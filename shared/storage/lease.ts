@@ -1,0 +1,71 @@
+import { randomUUID } from 'node:crypto';
+import type { Item, Key, Table } from './table.ts';
+
+export const LEASE_MS = 5 * 60_000;
+const RENEW_AFTER_MS = 60_000;
+
+// A retried write can fail against its own first attempt, so the owner may take its lease again.
+const CAN_ACQUIRE = 'attribute_not_exists(#leaseOwner) OR #leaseExpiresAtMs < :now OR #leaseOwner = :me';
+const IS_OWNER = '#leaseOwner = :me';
+
+export class LeaseLost extends Error {
+  override readonly name = 'LeaseLost';
+}
+
+/** The right to work on one table item. It is kept in that item, so each write to the item can depend on it. */
+export class Lease {
+  readonly owner: string;
+  /** The item as it was when the lease was taken; empty if there was none. */
+  readonly item: Item;
+  readonly #table: Table;
+  readonly #key: Key;
+  readonly #now: () => number;
+  #renewedAtMs: number;
+
+  private constructor(table: Table, key: Key, now: () => number, owner: string, item: Item, takenAtMs: number) {
+    this.#table = table;
+    this.#key = key;
+    this.#now = now;
+    this.owner = owner;
+    this.item = item;
+    this.#renewedAtMs = takenAtMs;
+  }
+
+  /** Undefined while someone else holds the lease. */
+  static async acquire(table: Table, key: Key, now: () => number): Promise<Lease | undefined> {
+    const me = randomUUID();
+    const nowMs = now();
+    const set = { leaseOwner: me, leaseExpiresAtMs: nowMs + LEASE_MS };
+    const before = await table.update(key, { set, condition: CAN_ACQUIRE, values: { now: nowMs, me } }, 'before');
+    return before && new Lease(table, key, now, me, before, nowMs);
+  }
+
+  get stolen(): boolean {
+    return this.item.leaseOwner !== undefined && this.item.leaseOwner !== this.owner;
+  }
+
+  /** Call this on every sign of progress. It is not on a timer, so that a stalled holder does lose the lease. */
+  async keepAlive(): Promise<void> {
+    if (this.#now() - this.#renewedAtMs >= RENEW_AFTER_MS) await this.renew();
+  }
+
+  /** Proves that the lease is still held, extends it, and changes the item. Throws LeaseLost. */
+  async renew(set: Item = {}): Promise<void> {
+    const nowMs = this.#now();
+    if (!(await this.#write({ ...set, leaseExpiresAtMs: nowMs + LEASE_MS }))) {
+      throw new LeaseLost(`The lease on ${this.#key.pk} expired and another worker took it.`);
+    }
+    this.#renewedAtMs = nowMs;
+  }
+
+  /** Changes the item and gives the lease up, in one write. False if the lease was no longer held. */
+  release(set: Item = {}): Promise<boolean> {
+    return this.#write({ ...set, leaseOwner: undefined, leaseExpiresAtMs: undefined });
+  }
+
+  async #write(set: Item): Promise<boolean> {
+    return (
+      (await this.#table.update(this.#key, { set, condition: IS_OWNER, values: { me: this.owner } })) !== undefined
+    );
+  }
+}

@@ -1,0 +1,67 @@
+export interface ObjectInfo {
+  readonly sizeBytes: number;
+  /** Changes when the content does. */
+  readonly etag: string;
+  /** Changes with every write. Absent in a bucket without versioning. */
+  readonly version: string | undefined;
+  readonly modifiedAtMs: number;
+}
+
+export interface ByteRange {
+  readonly offset: number;
+  readonly length: number;
+}
+
+export interface OpenObject {
+  readonly info: ObjectInfo;
+  /** All from the one object that `info` describes. Read it to its end, or break off after the first chunk. */
+  readonly body: AsyncIterable<Buffer>;
+}
+
+/** What must be at the key for a commit to succeed: anything, nothing, or the object with this ETag. */
+export type Precondition = 'any' | 'absent' | { readonly etag: string };
+
+/** An object that has been written and is not yet visible. */
+export interface Draft {
+  /** Makes the whole object visible at once. False if the precondition failed; it may then be called again. */
+  commit(precondition: Precondition): Promise<boolean>;
+  /** Frees what the draft holds. Harmless after a commit, and never throws. */
+  discard(): Promise<void>;
+}
+
+/** S3, or a directory with the same keys. Nothing here deletes: that is left to the lifecycle rules. */
+export interface ObjectStore {
+  /** Whether `head` costs so little that a run can afford one for each of its files. */
+  readonly headIsFree: boolean;
+  head(key: string): Promise<ObjectInfo | undefined>;
+  open(key: string, range?: ByteRange): Promise<OpenObject | undefined>;
+  /** Writes `body` out of sight, in flat memory. If the body throws, nothing is left. */
+  draft(key: string, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Draft>;
+  /** Drafts the concatenation of stored objects without reading them here. All but the last hold 5 MiB or more. */
+  join(key: string, sourceKeys: readonly string[]): Promise<Draft>;
+  list(
+    prefix: string,
+  ): AsyncIterable<{ readonly key: string; readonly sizeBytes: number; readonly modifiedAtMs: number }>;
+}
+
+export async function putObject(
+  store: ObjectStore,
+  key: string,
+  body: Buffer | AsyncIterable<Buffer>,
+  precondition: Precondition = 'any',
+): Promise<boolean> {
+  const draft = await store.draft(key, Buffer.isBuffer(body) ? [body] : body);
+  try {
+    return await draft.commit(precondition);
+  } finally {
+    await draft.discard();
+  }
+}
+
+export async function readObject(store: ObjectStore, key: string, range?: ByteRange): Promise<Buffer | undefined> {
+  const object = await store.open(key, range);
+  if (!object) return undefined;
+  const chunks: Buffer[] = [];
+  for await (const chunk of object.body) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}

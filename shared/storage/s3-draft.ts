@@ -1,0 +1,176 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  PutObjectCommand,
+  type S3Client,
+  S3ServiceException,
+  UploadPartCommand,
+  UploadPartCopyCommand,
+} from '@aws-sdk/client-s3';
+import { mapLimited } from '../concurrency.ts';
+import type { Draft, Precondition } from './object-store.ts';
+import type { PartPool } from './part-pool.ts';
+
+/** Objects up to this size take no buffer from the pool, so small files never wait behind large ones. */
+const SMALL_BYTES = 1024 * 1024;
+const CONFLICT_ATTEMPTS = 4;
+
+export function statusOf(error: unknown): number | undefined {
+  return error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
+}
+
+/** An object on its way to S3: held in memory if it fits one part, else an unfinished multipart upload. */
+export class S3Draft implements Draft {
+  readonly #s3: S3Client;
+  readonly #pool: PartPool;
+  readonly #target: { readonly Bucket: string; readonly Key: string };
+  readonly #parts: { PartNumber: number; ETag?: string }[] = [];
+  readonly #sending = new Set<Promise<void>>();
+  readonly #errors: unknown[] = [];
+  #small: Buffer[] = [];
+  #buffer: Buffer | undefined;
+  #filledBytes = 0;
+  #uploadId: string | undefined;
+
+  constructor(s3: S3Client, pool: PartPool, bucket: string, key: string) {
+    this.#s3 = s3;
+    this.#pool = pool;
+    this.#target = { Bucket: bucket, Key: key };
+  }
+
+  async write(body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<void> {
+    let totalBytes = 0;
+    for await (const chunk of body) {
+      totalBytes += chunk.length;
+      this.#small.push(chunk);
+      if (totalBytes > SMALL_BYTES) for (const held of this.#small.splice(0)) await this.#fill(held);
+    }
+    if (this.#uploadId !== undefined) await this.#sendPart();
+    await Promise.all(this.#sending);
+    if (this.#errors.length > 0) throw this.#errors[0];
+  }
+
+  async copy(sourceKeys: readonly string[]): Promise<void> {
+    const UploadId = await this.#begin();
+    const copied = await mapLimited(sourceKeys, 16, async (key, index) => {
+      const PartNumber = index + 1;
+      const CopySource = [this.#target.Bucket, ...key.split('/')].map(encodeURIComponent).join('/');
+      const reply = await this.#s3.send(
+        new UploadPartCopyCommand({ ...this.#target, UploadId, PartNumber, CopySource }),
+      );
+      return { PartNumber, ETag: reply.CopyPartResult?.ETag };
+    });
+    this.#parts.push(...copied);
+  }
+
+  async commit(precondition: Precondition): Promise<boolean> {
+    const condition = conditionOf(precondition);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await (this.#uploadId === undefined ? this.#put(condition) : this.#complete(condition));
+        return true;
+      } catch (error) {
+        const status = statusOf(error);
+        const vanished = status === 404 && error instanceof Error && error.name === 'NoSuchKey';
+        if (status === 412 || vanished) return false;
+        // 409 is a write racing ours. A Put may be repeated, but a multipart upload has to start again.
+        if (status !== 409 || this.#uploadId !== undefined || attempt === CONFLICT_ATTEMPTS) throw error;
+        await sleep(Math.random() * 100 * attempt);
+      }
+    }
+  }
+
+  async discard(): Promise<void> {
+    if (this.#buffer) this.#pool.give(this.#buffer);
+    this.#buffer = undefined;
+    this.#small = [];
+    await Promise.all(this.#sending);
+    const UploadId = this.#uploadId;
+    this.#uploadId = undefined;
+    if (UploadId === undefined) return;
+    // If this fails, a lifecycle rule aborts the upload later.
+    await this.#s3.send(new AbortMultipartUploadCommand({ ...this.#target, UploadId })).catch(() => undefined);
+  }
+
+  async #fill(chunk: Buffer): Promise<void> {
+    for (let offset = 0; offset < chunk.length; ) {
+      if (this.#filledBytes === this.#pool.partBytes) await this.#sendPart();
+      this.#buffer ??= await this.#pool.take();
+      const copiedBytes = chunk.copy(this.#buffer, this.#filledBytes, offset);
+      this.#filledBytes += copiedBytes;
+      offset += copiedBytes;
+    }
+  }
+
+  async #begin(): Promise<string | undefined> {
+    this.#uploadId ??= (await this.#s3.send(new CreateMultipartUploadCommand(this.#target))).UploadId;
+    return this.#uploadId;
+  }
+
+  /** Starts sending the buffer, and does not wait for it: the pool bounds how many are under way. */
+  async #sendPart(): Promise<void> {
+    if (this.#errors.length > 0) throw this.#errors[0];
+    const UploadId = await this.#begin();
+    const buffer = this.#buffer;
+    if (!buffer) return;
+    const Body = buffer.subarray(0, this.#filledBytes);
+    this.#buffer = undefined;
+    this.#filledBytes = 0;
+    const part: { PartNumber: number; ETag?: string } = { PartNumber: this.#parts.length + 1 };
+    this.#parts.push(part);
+    const command = new UploadPartCommand({ ...this.#target, UploadId, PartNumber: part.PartNumber, Body });
+    command.middlewareStack.add(signPayload(sha256Of(Body)), { step: 'build' });
+    const sending: Promise<void> = this.#s3
+      .send(command)
+      .then((reply) => {
+        part.ETag = reply.ETag;
+      })
+      .catch((error) => void this.#errors.push(error))
+      .finally(() => {
+        this.#pool.give(buffer);
+        this.#sending.delete(sending);
+      });
+    this.#sending.add(sending);
+  }
+
+  async #put(condition: Condition): Promise<void> {
+    const Body = this.#buffer?.subarray(0, this.#filledBytes) ?? Buffer.concat(this.#small);
+    const digest = sha256Of(Body);
+    const command = new PutObjectCommand({
+      ...this.#target,
+      ...condition,
+      Body,
+      ChecksumSHA256: digest.toString('base64'),
+    });
+    command.middlewareStack.add(signPayload(digest), { step: 'build' });
+    await this.#s3.send(command);
+  }
+
+  async #complete(condition: Condition): Promise<void> {
+    const upload = { UploadId: this.#uploadId, MultipartUpload: { Parts: this.#parts } };
+    await this.#s3.send(new CompleteMultipartUploadCommand({ ...this.#target, ...condition, ...upload }));
+    this.#uploadId = undefined;
+  }
+}
+
+type Condition = { IfNoneMatch?: string; IfMatch?: string };
+
+function conditionOf(precondition: Precondition): Condition {
+  if (precondition === 'any') return {};
+  return precondition === 'absent' ? { IfNoneMatch: '*' } : { IfMatch: precondition.etag };
+}
+
+function sha256Of(body: Buffer): Buffer {
+  return createHash('sha256').update(body).digest();
+}
+
+/** Puts the body's SHA-256 in the signed request, so that the server refuses a body that changed on the way. */
+function signPayload(digest: Buffer): <A extends { request: unknown }, R>(next: (args: A) => R) => (args: A) => R {
+  return (next) => (args) => {
+    (args.request as { headers: Record<string, string> }).headers['x-amz-content-sha256'] = digest.toString('hex');
+    return next(args);
+  };
+}
