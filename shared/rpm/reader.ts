@@ -7,6 +7,7 @@ import { Header } from './header.ts';
 import { bodyOffsetOf, declaredBytes, INTRO_BYTES, LEAD_BYTES, PREAMBLE_BYTES } from './layout.ts';
 import type { RpmPackage } from './package.ts';
 import { PayloadCheck } from './payload.ts';
+import { SignatureTag } from './tags.ts';
 import { checkLeadConstants, checkLeadDescribes, checkSignatureFiller } from './uncovered.ts';
 
 export interface RpmReaderOptions {
@@ -22,6 +23,8 @@ export interface RpmSummary {
   readonly sighash: string;
   /** With `md5`: the MD5 of main header and payload, as in Koji's `getRPM`. */
   readonly payloadhash?: string;
+  /** What the signature header says that MD5 is. A version 6 RPM does not say. */
+  readonly statedPayloadhash?: string;
 }
 
 /** The headers are collected up to `untilBytes` from the start of the file, and `next` then reads them. */
@@ -114,6 +117,7 @@ function payloadStep(bytes: Buffer, signature: Header, headerStart: number, opti
     summary: {
       package: described,
       sighash: createHash('md5').update(bytes.subarray(LEAD_BYTES, headerStart)).digest('hex'),
+      statedPayloadhash: md5 ? signature.binary(SignatureTag.md5)?.toString('hex') : undefined,
     },
     payload: new PayloadCheck({
       headerBytes,

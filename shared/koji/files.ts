@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import { KojiRpm } from './rpms.ts';
+
+/** What proves a file's bytes right. */
+export const Check = z.discriminatedUnion('method', [
+  /** More than one digest only for the plain file of an RPM imported signed: the hub does not say by which key. */
+  z.object({ method: z.literal('sha256'), anyOf: z.array(z.string()) }),
+  /** For hubs older than 1.32. */
+  z.object({ method: z.literal('payloadhash+sighash'), payloadhash: z.string(), sighashes: z.array(z.string()) }),
+  /** For scratch RPMs, of which the hub knows nothing. */
+  z.object({ method: z.literal('rpm-digests') }),
+]);
+export type Check = z.infer<typeof Check>;
+
+const common = {
+  /** Under topdir. */
+  path: z.string(),
+  /** As Koji reports it. A signed copy's size may differ a little. */
+  sizeBytes: z.number(),
+  /** Absent while the hub has not computed the checksum. */
+  check: Check.optional(),
+};
+
+export const RpmFile = z.object({ kind: z.literal('rpm'), ...common, rpm: KojiRpm, sigkey: z.string().nullable() });
+export type RpmFile = z.infer<typeof RpmFile>;
+
+const ScratchFile = z.object({ kind: z.literal('scratch'), ...common, taskId: z.number() });
+
+/** A file on Koji's volume, with all it takes to fetch and verify it. */
+export const KojiFile = z.discriminatedUnion('kind', [RpmFile, ScratchFile]);
+export type KojiFile = z.infer<typeof KojiFile>;
+
+export const Failure = z.object({
+  /** A path under topdir, or an NVRA when no path could be chosen. */
+  file: z.string(),
+  cause: z.enum(['unsigned', 'mismatch', 'missing', 'unavailable', 'invalid']),
+  message: z.string(),
+});
+export type Failure = z.infer<typeof Failure>;
+
+/** One file cannot be mirrored. The others still can. */
+export class FileError extends Error {
+  override readonly name = 'FileError';
+  readonly kind: Failure['cause'];
+
+  constructor(kind: Failure['cause'], message: string) {
+    super(message);
+    this.kind = kind;
+  }
+}
+
+/** Koji has no such tag, build, task or event, or not in a state that can be mirrored. */
+export class NotInKoji extends Error {
+  override readonly name = 'NotInKoji';
+}
