@@ -1,0 +1,75 @@
+import type { Check, KojiFile } from '../koji/files.ts';
+import { readFromKoji } from '../koji/source.ts';
+import type { Lease } from '../storage/lease.ts';
+import type { Draft } from '../storage/object-store.ts';
+import type { Mirror } from './mirror.ts';
+import { kojiKey } from './records.ts';
+import { type Verified, Verifier } from './verifier.ts';
+
+/** One worker's attempt at one file. */
+export interface Transfer {
+  readonly mirror: Mirror;
+  readonly file: KojiFile;
+  readonly lease: Lease;
+  readonly signal: AbortSignal;
+  /** Set once the attempt has saved work that a later one can use. */
+  progressed: boolean;
+  receivedBytes: number;
+}
+
+/** A file that has been verified and waits to be made visible. */
+export interface Download {
+  readonly draft: Draft;
+  readonly verified: Verified;
+  readonly rebuilt: boolean;
+}
+
+/** Passes bytes on, renewing the lease for as long as they flow, and stopping at the deadline. */
+export async function* underLease(
+  { lease, signal }: Pick<Transfer, 'lease' | 'signal'>,
+  body: AsyncIterable<Buffer>,
+): AsyncGenerator<Buffer> {
+  for await (const chunk of body) {
+    signal.throwIfAborted();
+    await lease.keepAlive();
+    yield chunk;
+  }
+}
+
+export async function* receive(transfer: Transfer, offset: number, onRebuild: () => void): AsyncGenerator<Buffer> {
+  const { mirror, file, signal } = transfer;
+  for await (const chunk of underLease(transfer, readFromKoji(mirror.koji, file, { offset, signal, onRebuild }))) {
+    transfer.receivedBytes += chunk.length;
+    mirror.telemetry.measure('BytesFetched', chunk.length);
+    yield chunk;
+  }
+}
+
+export function verifierFor(file: KojiFile, check: Check, rebuilt: boolean): Verifier {
+  return new Verifier(file, check, rebuilt || (file.kind === 'rpm' && file.sigkey === null));
+}
+
+/** Streams the file from Koji into a draft, verifying it on the way. */
+export async function downloadWhole(transfer: Transfer, check: Check): Promise<Download> {
+  const { mirror, file } = transfer;
+  let rebuilt = false;
+  let verifier = verifierFor(file, check, false);
+  const onRebuild = (): void => {
+    rebuilt = true;
+    if (transfer.receivedBytes === startBytes) verifier = verifierFor(file, check, true);
+  };
+  const startBytes = transfer.receivedBytes;
+  async function* body(): AsyncGenerator<Buffer> {
+    for await (const chunk of receive(transfer, 0, onRebuild)) {
+      verifier.write(chunk);
+      yield chunk;
+    }
+  }
+  const draft = await mirror.store.draft(kojiKey(file.path), body());
+  try {
+    return { draft, verified: verifier.end(), rebuilt };
+  } catch (error) {
+    await draft.discard();
+    throw error;
+  }
+}

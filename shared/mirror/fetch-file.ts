@@ -1,0 +1,175 @@
+import { KojiFault, KojiUnavailable } from '../koji/errors.ts';
+import { type Check, type Failure, FileError, type KojiFile } from '../koji/files.ts';
+import { currentChecks } from '../koji/signatures.ts';
+import { RpmError } from '../rpm/errors.ts';
+import { Lease, LeaseLost } from '../storage/lease.ts';
+import type { Item } from '../storage/table.ts';
+import { type Download, downloadWhole, type Transfer } from './download.ts';
+import type { HeaderPacker } from './header-packs.ts';
+import type { Mirror } from './mirror.ts';
+import { Busy, commitUnderLease, draftCopy, retain } from './publish.ts';
+import {
+  getRecord,
+  kojiKey,
+  type ObjectRecord,
+  parseRecord,
+  recordKey,
+  type Stored,
+  satisfies,
+  sourceText,
+} from './records.ts';
+import { downloadStaged, newStaging } from './staging.ts';
+
+export type Outcome =
+  | { readonly status: 'fetched'; readonly sizeBytes: number; readonly rebuilt: boolean }
+  | { readonly status: 'present' }
+  /** Another worker has the lease. */
+  | { readonly status: 'busy' }
+  /** The deadline came. */
+  | { readonly status: 'interrupted'; readonly progressed: boolean }
+  | { readonly status: 'failed'; readonly failure: Failure; readonly retryable: boolean };
+
+/** The record waits for the header's pack, which waits for other files, so the caller need not wait for it. */
+export interface Fetching {
+  readonly outcome: Promise<Outcome>;
+}
+
+/** Takes one file through lease, download, verification, commit and record. Throws if the store or table fails. */
+export async function fetchFile(
+  mirror: Mirror,
+  file: KojiFile & { check: Check },
+  packer: HeaderPacker,
+  signal: AbortSignal,
+): Promise<Fetching> {
+  const now = (outcome: Outcome): Fetching => ({ outcome: Promise.resolve(outcome) });
+  if (signal.aborted) return now({ status: 'interrupted', progressed: false });
+  const lease = await Lease.acquire(mirror.table, recordKey(kojiKey(file.path)), mirror.now);
+  if (!lease) return now({ status: 'busy' });
+  if (lease.stolen) {
+    mirror.telemetry.measure('LeaseSteals', 1);
+    mirror.telemetry.log('warn', 'Took over an expired lease', { path: file.path });
+  }
+
+  const transfer: Transfer = { mirror, file, lease, signal, progressed: false, receivedBytes: 0 };
+  const giveUp = (error: unknown): Promise<Outcome> => abandon(transfer, file.check, error);
+  try {
+    const record = parseRecord(lease.item);
+    let { check } = file;
+    // A plan can be hours old. Before a stored file is replaced, the hub has the last word.
+    if (record.stored && !satisfies(record.stored, check)) check = await askAgain(transfer, check);
+    if (record.stored && satisfies(record.stored, check) && (await keep(transfer, record, record.stored))) {
+      const usedAtMs = record.mark ? mirror.now() : record.usedAtMs;
+      const released = await lease.release({ mark: undefined, staged: undefined, usedAtMs });
+      return now({ status: released ? 'present' : 'busy' });
+    }
+    const download = await downloadCurrent(transfer, check, record);
+    await publish(transfer, download, record.stored);
+    return { outcome: recordDownload(transfer, download, packer).catch(giveUp) };
+  } catch (error) {
+    return now(await giveUp(error));
+  }
+}
+
+async function askAgain({ mirror, file, signal }: Transfer, check: Check): Promise<Check> {
+  if (file.kind !== 'rpm') return check;
+  const [current = check] = await currentChecks(mirror.koji, [file], signal);
+  if (current instanceof FileError) throw current;
+  return current;
+}
+
+/** Makes sure that a recorded object exists and is out of reach of the lifecycle rules. */
+async function keep(transfer: Transfer, { mark }: ObjectRecord, stored: Stored): Promise<boolean> {
+  const key = kojiKey(transfer.file.path);
+  if (mark === 'damaged') return false;
+  if (mark !== 'idle') return (await transfer.mirror.store.head(key))?.sizeBytes === stored.sizeBytes;
+  // Removing the idle tag would race with a sweep that is about to set it. The sweep tags one version, so a new
+  // version is safe whatever the sweep does.
+  const draft = await draftCopy(transfer, key, key, stored);
+  if (!draft) return false;
+  await commitUnderLease(transfer, key, draft, false).finally(() => draft.discard());
+  return true;
+}
+
+type CheckedDownload = Download & { readonly check: Check };
+
+async function downloadCurrent(transfer: Transfer, check: Check, { staged }: ObjectRecord): Promise<CheckedDownload> {
+  const download = async (against: Check): Promise<CheckedDownload> => {
+    const inChunks = staged !== undefined || transfer.file.sizeBytes > transfer.mirror.limits.stageOverBytes;
+    const made = await (inChunks ? downloadStaged(transfer, against, staged) : downloadWhole(transfer, against));
+    return { ...made, check: against };
+  };
+  try {
+    return await download(check);
+  } catch (error) {
+    if (!(error instanceof FileError && error.kind === 'mismatch')) throw error;
+    // Koji may have signed the RPM again since it was asked.
+    const current = await askAgain(transfer, check);
+    if (JSON.stringify(current) === JSON.stringify(check)) throw error;
+    return download(current);
+  }
+}
+
+async function publish(transfer: Transfer, { draft, verified }: Download, old: Stored | undefined): Promise<void> {
+  try {
+    if (old && old.sha256 !== verified.sha256) {
+      await retain(transfer, old);
+      // The record must not describe the old bytes while the new ones are at the key.
+      await transfer.lease.renew({ stored: undefined, mark: undefined });
+    }
+    await commitUnderLease(transfer, kojiKey(transfer.file.path), draft, !old);
+  } finally {
+    await draft.discard();
+  }
+}
+
+async function recordDownload(
+  { mirror, file, lease }: Transfer,
+  { verified, rebuilt, check }: CheckedDownload,
+  packer: HeaderPacker,
+): Promise<Outcome> {
+  const { sha256, sizeBytes, sighash } = verified;
+  const header = verified.package && (await packer.add(sha256, verified.package));
+  const storedAtMs = mirror.now();
+  const source = sourceText(file);
+  const stored: Stored = { sha256, sizeBytes, verifiedBy: check.method, storedAtMs, rebuilt, sighash, header, source };
+  const recorded = await lease.release({ stored, usedAtMs: storedAtMs, mark: undefined, staged: undefined });
+  // A refusal may be of the SDK's second try, after a first whose reply was lost.
+  const ours = recorded || (await getRecord(mirror.table, kojiKey(file.path))).stored?.storedAtMs === storedAtMs;
+  return ours ? { status: 'fetched', sizeBytes, rebuilt } : { status: 'busy' };
+}
+
+/** Gives the lease up, and turns what went wrong into an outcome. Throws again what is not about this file. */
+async function abandon(transfer: Transfer, check: Check, error: unknown): Promise<Outcome> {
+  const { mirror, file, lease, signal } = transfer;
+  if (error instanceof LeaseLost) return { status: 'busy' };
+  const failure = failureOf(file, error);
+  const change: Item = {};
+  if (failure?.cause === 'mismatch' || failure?.cause === 'invalid') change.staged = undefined;
+  // Too slow to come in one piece: whoever is next saves it in chunks.
+  const canStage = Number.isFinite(mirror.limits.stageOverBytes) && file.sizeBytes > mirror.limits.chunkBytes;
+  if (signal.aborted && canStage && transfer.receivedBytes > 0 && !transfer.progressed && !lease.item.staged) {
+    change.staged = newStaging(check, mirror.limits.chunkBytes);
+    transfer.progressed = true;
+  }
+  // If this fails too, the lease expires by itself.
+  await lease.release(change).catch(() => false);
+
+  if (error instanceof Busy) return { status: 'busy' };
+  if (signal.aborted && error === signal.reason) return { status: 'interrupted', progressed: transfer.progressed };
+  if (!failure) throw error;
+  if (failure.cause === 'mismatch') mirror.telemetry.measure('Mismatches', 1);
+  return { status: 'failed', failure, retryable: error instanceof KojiUnavailable && error.retryable };
+}
+
+/** Undefined if the error is not Koji's doing. */
+export function failureOf({ path }: KojiFile, error: unknown): Failure | undefined {
+  const failure = (cause: Failure['cause'], { message }: Error): Failure => ({
+    file: path,
+    cause,
+    message: `${path}: ${message.slice(0, 1000)}`,
+  });
+  if (error instanceof FileError) return failure(error.kind, error);
+  if (error instanceof RpmError) return failure('invalid', error);
+  if (error instanceof KojiUnavailable || error instanceof KojiFault) return failure('unavailable', error);
+  return undefined;
+}

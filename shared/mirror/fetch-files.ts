@@ -1,0 +1,73 @@
+import { mapLimited } from '../concurrency.ts';
+import { KojiUnavailable } from '../koji/errors.ts';
+import { type Check, FileError, type KojiFile } from '../koji/files.ts';
+import { currentChecks } from '../koji/signatures.ts';
+import { failureOf, fetchFile, type Outcome } from './fetch-file.ts';
+import { HeaderPacker } from './header-packs.ts';
+import type { Mirror } from './mirror.ts';
+import { checkPresence } from './presence.ts';
+
+/** More files than connections are under way, so that leases and commits leave no connection idle. */
+const FILES_PER_CONNECTION = 2;
+
+/** Mirrors what it can of the files before the deadline, and says what became of each. */
+export async function fetchFiles(
+  mirror: Mirror,
+  files: readonly KojiFile[],
+  signal: AbortSignal,
+): Promise<Map<KojiFile, Outcome>> {
+  const outcomes = new Map<KojiFile, Outcome>();
+  const note = (file: KojiFile, outcome: Outcome): void => {
+    outcomes.set(file, outcome);
+    if (outcome.status === 'fetched') mirror.telemetry.measure('FilesFetched', 1);
+    if (outcome.status === 'present') mirror.telemetry.measure('FilesPresent', 1);
+  };
+
+  const { present, busy, lacking } = await checkPresence(mirror, files);
+  for (const file of present) note(file, { status: 'present' });
+  for (const file of busy) note(file, { status: 'busy' });
+  const checks = await completeChecks(mirror, lacking, signal, note);
+
+  const packer = new HeaderPacker(mirror.store);
+  const recording: Promise<void>[] = [];
+  const errors: unknown[] = [];
+  try {
+    await mapLimited([...checks], mirror.connections * FILES_PER_CONNECTION, async ([file, check]) => {
+      const { outcome } = await fetchFile(mirror, { ...file, check }, packer, signal);
+      recording.push(outcome.then((done) => note(file, done)).catch((error) => void errors.push(error)));
+    });
+  } finally {
+    packer.flush();
+    await Promise.all(recording);
+  }
+  if (errors.length > 0) throw errors[0];
+  return outcomes;
+}
+
+/** Has the hub compute the checksums that it lacked when the run was planned. */
+async function completeChecks(
+  mirror: Mirror,
+  files: readonly KojiFile[],
+  signal: AbortSignal,
+  note: (file: KojiFile, outcome: Outcome) => void,
+): Promise<Map<KojiFile, Check>> {
+  const checks = new Map(files.flatMap((file) => (file.check ? [[file, file.check] as const] : [])));
+  const unchecked = files.filter((file) => file.kind === 'rpm').filter((file) => !file.check);
+  const fail = (file: KojiFile, error: unknown): void => {
+    if (signal.aborted) return note(file, { status: 'interrupted', progressed: false });
+    const failure = failureOf(file, error);
+    if (!failure) throw error;
+    note(file, { status: 'failed', failure, retryable: error instanceof KojiUnavailable && error.retryable });
+  };
+  try {
+    const answers = await currentChecks(mirror.koji, unchecked, signal);
+    for (const [index, file] of unchecked.entries()) {
+      const answer = answers[index];
+      if (answer && !(answer instanceof FileError)) checks.set(file, answer);
+      else fail(file, answer);
+    }
+  } catch (error) {
+    for (const file of unchecked) fail(file, error);
+  }
+  return checks;
+}

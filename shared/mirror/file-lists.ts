@@ -1,0 +1,16 @@
+import { z } from 'zod';
+import { KojiEvent } from '../koji/listing.ts';
+import { Entry } from '../koji/selection.ts';
+import type { Document } from '../storage/documents.ts';
+
+export const LIST_PREFIX = 'index/lists/';
+
+const ListHead = z.object({ event: KojiEvent, skipped: z.number() });
+
+/** What a selection held at one event. */
+export const FileList = { head: ListHead, row: Entry };
+export type FileList = Document<z.infer<typeof ListHead>, Entry>;
+
+export function listKey(runId: string): string {
+  return `${LIST_PREFIX}${runId}.jsonl.gz`;
+}

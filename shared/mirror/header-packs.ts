@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { z } from 'zod';
+import { RpmPackage } from '../rpm/package.ts';
+import { FORMAT_VERSION, parseStored } from '../storage/format.ts';
+import { type ObjectStore, putObject } from '../storage/object-store.ts';
+import type { HeaderLocation } from './records.ts';
+
+export const PACK_PREFIX = 'index/headers/';
+
+const FLUSH_AFTER_MS = 2_000;
+const FLUSH_OVER_BYTES = 4 * 1024 * 1024;
+
+const PackedHeader = z.object({ sha256: z.string(), package: RpmPackage });
+
+interface OpenPack {
+  readonly key: string;
+  readonly members: Buffer[];
+  sizeBytes: number;
+  readonly written: Promise<unknown>;
+  readonly write: () => void;
+}
+
+/**
+ * Writes parsed RPM headers many to an object. Each is a gzipped JSON line of its own, so one can be read by its byte
+ * range, and `zcat` reads a whole pack.
+ */
+export class HeaderPacker {
+  readonly #store: ObjectStore;
+  #open: OpenPack | undefined;
+
+  constructor(store: ObjectStore) {
+    this.#store = store;
+  }
+
+  /** Resolves once the header is stored, so a record never points at a pack that does not exist. */
+  async add(sha256: string, rpmPackage: RpmPackage): Promise<HeaderLocation> {
+    const member = gzipSync(`${JSON.stringify({ v: FORMAT_VERSION, sha256, package: rpmPackage })}\n`, { level: 3 });
+    this.#open ??= this.#newPack();
+    const pack = this.#open;
+    const location = { pack: pack.key, offset: pack.sizeBytes, length: member.length };
+    pack.members.push(member);
+    pack.sizeBytes += member.length;
+    if (pack.sizeBytes > FLUSH_OVER_BYTES) this.flush();
+    await pack.written;
+    return location;
+  }
+
+  flush(): void {
+    this.#open?.write();
+    this.#open = undefined;
+  }
+
+  #newPack(): OpenPack {
+    const key = `${PACK_PREFIX}${randomUUID()}.jsonl.gz`;
+    const members: Buffer[] = [];
+    const timer = setTimeout(() => this.flush(), FLUSH_AFTER_MS);
+    let write = (): void => {};
+    const written = new Promise((resolve) => {
+      write = (): void => {
+        clearTimeout(timer);
+        resolve(putObject(this.#store, key, Buffer.concat(members)));
+      };
+    });
+    return { key, members, sizeBytes: 0, written, write };
+  }
+}
+
+/** Reads the bytes that a HeaderLocation names, and makes sure that they are the header of the wanted file. */
+export function unpackHeader(member: Buffer, sha256: string): RpmPackage {
+  const what = `The stored header of the RPM with SHA-256 ${sha256}`;
+  const header = parseStored(PackedHeader, JSON.parse(gunzipSync(member).toString()), what);
+  if (header.sha256 !== sha256) throw new Error(`${what} is that of another file.`);
+  return header.package;
+}

@@ -1,0 +1,56 @@
+import type { Config } from '../config/schema.ts';
+import type { KojiClient } from '../koji/client.ts';
+import type { Queue } from '../runs/jobs.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import type { Table } from '../storage/table.ts';
+import type { Telemetry } from '../telemetry.ts';
+
+/** What it takes to read a mirror and to give it work. */
+export interface Backend {
+  readonly store: ObjectStore;
+  readonly table: Table;
+  readonly queue: Queue;
+  readonly telemetry: Telemetry;
+  readonly now: () => number;
+  readonly limits: Limits;
+}
+
+/** What it takes to do that work. */
+export interface Mirror extends Backend {
+  readonly config: Config;
+  readonly koji: KojiClient;
+  /** This worker's share of `koji.maxConnections`. */
+  readonly connections: number;
+}
+
+export interface Limits {
+  readonly batchFiles: number;
+  readonly batchBytes: number;
+  /** A larger file is staged in chunks, so that another worker can carry on with it. */
+  readonly stageOverBytes: number;
+  readonly chunkBytes: number;
+  /** A run that shows no sign of life for this long has lost its workers, and is ended as failed. */
+  readonly runSilenceMs: number;
+  /** How long to wait before each further try of files that Koji could not deliver. */
+  readonly retryDelaysSeconds: readonly number[];
+}
+
+const MIB = 1024 * 1024;
+
+export const DEPLOYED_LIMITS: Limits = {
+  batchFiles: 200,
+  batchBytes: 512 * MIB,
+  stageOverBytes: 2048 * MIB,
+  chunkBytes: 16 * MIB,
+  // A small run can sit in the queue behind the first sync of a very large tag.
+  runSilenceMs: 24 * 3_600_000,
+  retryDelaysSeconds: [30, 120, 300],
+};
+
+/** A local worker has no deadline, and someone is waiting at a terminal. */
+export const LOCAL_LIMITS: Limits = {
+  ...DEPLOYED_LIMITS,
+  stageOverBytes: Number.POSITIVE_INFINITY,
+  runSilenceMs: 5 * 60_000,
+  retryDelaysSeconds: [],
+};

@@ -1,0 +1,75 @@
+import { createHash } from 'node:crypto';
+import { Lease } from '../storage/lease.ts';
+import type { Draft, Precondition } from '../storage/object-store.ts';
+import { type Transfer, underLease } from './download.ts';
+import { kojiKey, parseRecord, recordKey, retainedKey, type Stored } from './records.ts';
+
+/** Another worker holds a lease that this one needs. */
+export class Busy extends Error {
+  override readonly name = 'Busy';
+}
+
+const COMMIT_ATTEMPTS = 5;
+
+/**
+ * Makes a draft visible in such a way that a holder that lost its lease can harm nothing. Writing over an object
+ * takes its ETag, read before the lease was last confirmed; so if a new holder has written since, the store refuses.
+ */
+export async function commitUnderLease(
+  { mirror, lease }: Pick<Transfer, 'mirror' | 'lease'>,
+  key: string,
+  draft: Draft,
+  expectAbsent: boolean,
+): Promise<void> {
+  await lease.keepAlive();
+  if (expectAbsent && (await draft.commit('absent'))) return;
+  for (let attempt = 0; attempt < COMMIT_ATTEMPTS; attempt++) {
+    const existing = await mirror.store.head(key);
+    const precondition: Precondition = existing ? { etag: existing.etag } : 'absent';
+    await lease.renew();
+    if (await draft.commit(precondition)) return;
+  }
+  throw new Error(`${key} keeps changing while its lease is held. Is something else writing to the store?`);
+}
+
+/** Drafts a copy of a stored object. Undefined if the object is gone or is not the one that its record describes. */
+export async function draftCopy(
+  transfer: Pick<Transfer, 'mirror' | 'lease' | 'signal'>,
+  fromKey: string,
+  toKey: string,
+  stored: Stored,
+): Promise<Draft | undefined> {
+  const object = await transfer.mirror.store.open(fromKey);
+  if (!object) return undefined;
+  const hash = createHash('sha256');
+  async function* hashed(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    for await (const chunk of body) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  const draft = await transfer.mirror.store.draft(toKey, hashed(underLease(transfer, object.body)));
+  if (hash.digest('hex') === stored.sha256) return draft;
+  await draft.discard();
+  return undefined;
+}
+
+/** Keeps the bytes that are about to be replaced, because a compose may name them. */
+export async function retain(transfer: Transfer, stored: Stored): Promise<void> {
+  const { mirror, file } = transfer;
+  const key = retainedKey(stored.sha256);
+  const draft = await draftCopy(transfer, kojiKey(file.path), key, stored);
+  if (!draft) {
+    mirror.telemetry.log('warn', 'The file being replaced was already missing or damaged', { path: file.path });
+    return;
+  }
+  try {
+    const lease = await Lease.acquire(mirror.table, recordKey(key), mirror.now);
+    if (!lease) throw new Busy(`${key} is being written.`);
+    await commitUnderLease({ mirror, lease }, key, draft, !parseRecord(lease.item).stored);
+    const recorded = await lease.release({ stored, mark: undefined, usedAtMs: mirror.now() });
+    if (!recorded) throw new Busy(`${key} is being written.`);
+  } finally {
+    await draft.discard();
+  }
+}

@@ -1,0 +1,102 @@
+import { createHash } from 'node:crypto';
+import { type Check, FileError, type KojiFile } from '../koji/files.ts';
+import { RpmError } from '../rpm/errors.ts';
+import type { RpmPackage } from '../rpm/package.ts';
+import { RpmReader, type RpmSummary } from '../rpm/reader.ts';
+import { MAX_SIGNATURE_BYTES } from '../rpm/splice.ts';
+
+export interface Verified {
+  readonly sha256: string;
+  readonly sizeBytes: number;
+  readonly sighash?: string;
+  readonly package?: RpmPackage;
+}
+
+/** The most that Koji may send for a file before it is plain that this is not the file. */
+export function checkSize(file: KojiFile, sizeBytes: number): void {
+  // A signed copy, and a plain file whose size Koji took before it was signed, differ by their signature header.
+  const slackBytes = file.kind === 'rpm' ? MAX_SIGNATURE_BYTES : 0;
+  if (sizeBytes > file.sizeBytes + slackBytes) {
+    throw new FileError('mismatch', `Koji sends more than the ${file.sizeBytes} bytes that the hub lists for it.`);
+  }
+}
+
+/** Hashes and parses a file as it passes, and then says whether it is the file that Koji vouches for. */
+export class Verifier {
+  readonly #file: KojiFile;
+  readonly #check: Check;
+  readonly #hash = createHash('sha256');
+  readonly #reader: RpmReader;
+  #rpmError: RpmError | undefined;
+  #sizeBytes = 0;
+
+  /**
+   * `fromPlain` says that the payload comes from the plain file. The hub computes that file's SHA-256 when first
+   * asked, from whatever is on the volume by then, so the digest it noted at import is checked as well.
+   */
+  constructor(file: KojiFile, check: Check, fromPlain: boolean) {
+    this.#file = file;
+    this.#check = check;
+    const md5 = check.method === 'payloadhash+sighash' || (check.method === 'sha256' && fromPlain);
+    this.#reader = new RpmReader({ md5, ownDigests: check.method === 'rpm-digests' });
+  }
+
+  write(chunk: Buffer): void {
+    this.#sizeBytes += chunk.length;
+    checkSize(this.#file, this.#sizeBytes);
+    this.#hash.update(chunk);
+    this.#read(() => this.#reader.write(chunk));
+  }
+
+  /** Throws FileError. */
+  end(): Verified {
+    const sha256 = this.#hash.digest('hex');
+    const summary = this.#read(() => this.#reader.end());
+    const check = this.#check;
+    if (check.method === 'sha256' && !check.anyOf.includes(sha256)) {
+      this.#refuse('SHA-256', check.anyOf, sha256);
+    }
+    if (!summary) {
+      throw new FileError(check.method === 'sha256' ? 'invalid' : 'mismatch', this.#rpmError?.message ?? 'unreadable');
+    }
+    this.#checkMd5s(summary);
+    return { sha256, sizeBytes: this.#sizeBytes, sighash: summary.sighash, package: summary.package };
+  }
+
+  #checkMd5s({ sighash, payloadhash, statedPayloadhash }: RpmSummary): void {
+    const check = this.#check;
+    if (check.method === 'payloadhash+sighash') {
+      if (payloadhash !== check.payloadhash) this.#refuse('payloadhash', [check.payloadhash], payloadhash);
+      if (!check.sighashes.includes(sighash)) this.#refuse('sighash', check.sighashes, sighash);
+    }
+    // The hub's payloadhash is an MD5 only where it was copied from the RPM's own. Version 6 has none.
+    const noted = this.#file.kind === 'rpm' ? this.#file.rpm.payloadhash : undefined;
+    if (payloadhash && noted && noted === statedPayloadhash && payloadhash !== noted) {
+      this.#refuse('payloadhash', [noted], payloadhash);
+    }
+  }
+
+  #refuse(digest: string, expected: readonly string[], actual: string | undefined): never {
+    const short =
+      this.#sizeBytes < this.#file.sizeBytes
+        ? ` It may be truncated: the hub lists ${this.#file.sizeBytes} bytes.`
+        : '';
+    throw new FileError(
+      'mismatch',
+      `checksum mismatch. The hub's ${digest} is ${expected.join(' or ')}, and the ${this.#sizeBytes} bytes received have ${actual}.` +
+        (this.#rpmError ? ` ${this.#rpmError.message}` : short),
+    );
+  }
+
+  /** A parse error is held back, because a wrong checksum is the better explanation when there is one. */
+  #read<T>(step: () => T): T | undefined {
+    if (this.#rpmError) return undefined;
+    try {
+      return step();
+    } catch (error) {
+      if (!(error instanceof RpmError)) throw error;
+      this.#rpmError = error;
+      return undefined;
+    }
+  }
+}

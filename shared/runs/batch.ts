@@ -1,0 +1,43 @@
+import type { Backend } from '../mirror/mirror.ts';
+import { advanceRun, failRun } from './ending.ts';
+import { saveFailures } from './failures.ts';
+import { type BatchJob, NO_FILES } from './jobs.ts';
+import { getRun, hasEnded, updateRun } from './run.ts';
+
+/** Lambda's own loop detection has to be off for a function that queues work for itself. This takes its place. */
+const MAX_HOPS = 1000;
+
+/** Invocations in a row that may pass without any progress before what is left counts as too slow. */
+export const MAX_STALLS = 3;
+
+export function newBatch(runId: string, batch: number): Omit<BatchJob, 'kind' | 'files'> {
+  return { runId, batch, tally: NO_FILES, failures: [], hops: 0, stalls: 0, retries: 0 };
+}
+
+/** False for a batch that has been counted already, or whose run has ended. */
+export async function isWanted(backend: Backend, job: BatchJob): Promise<boolean> {
+  const run = await getRun(backend, job.runId);
+  if (run && !hasEnded(run) && !run.doneBatches?.has(job.batch)) return true;
+  await advanceRun(backend, run);
+  return false;
+}
+
+export async function handBack(backend: Backend, job: BatchJob, delaySeconds: number): Promise<void> {
+  if (job.hops >= MAX_HOPS) {
+    return failRun(backend, job.runId, `Batch ${job.batch} was handed back ${MAX_HOPS} times and is still not done.`);
+  }
+  if (await updateRun(backend, job.runId)) await backend.queue.send([{ ...job, hops: job.hops + 1 }], delaySeconds);
+}
+
+/** Adds the batch to its run's totals. The condition makes that happen once, however often the batch was delivered. */
+export async function finishBatch(backend: Backend, { runId, batch, tally, failures }: BatchJob): Promise<void> {
+  for (const { file, cause, message } of failures) backend.telemetry.log('warn', message, { runId, file, cause });
+  const failureLists = await saveFailures(backend, runId, failures);
+  const counted = await updateRun(backend, runId, {
+    add: { ...tally, doneBatches: new Set([batch]), failureLists },
+    condition: 'NOT contains(#doneBatches, :batch)',
+    values: { batch },
+  });
+  if (counted) backend.telemetry.measure('FilesFailed', tally.failed);
+  await advanceRun(backend, counted ?? (await getRun(backend, runId)));
+}

@@ -1,0 +1,60 @@
+import type { Backend } from '../mirror/mirror.ts';
+import type { Change } from '../storage/table.ts';
+import { closeRun, getRun, hasEnded, openRuns, type Run, updateRun } from './run.ts';
+
+/**
+ * Moves a run on as far as its record allows. Any worker may call this at any time, and each does before it lets go
+ * of a job, so a step that one worker died before taking is taken by the next.
+ */
+export async function advanceRun(backend: Backend, run: Run | undefined): Promise<void> {
+  if (!run) return;
+  if (hasEnded(run)) return closeRun(backend, run.id);
+  if (run.state === 'fetching' && (run.doneBatches?.size ?? 0) >= run.batches) {
+    await endRun(backend, run.id, run.failed > 0 ? 'failed' : 'finished');
+  }
+}
+
+export function failRun(backend: Backend, runId: string, reason: string): Promise<void> {
+  return endRun(backend, runId, 'failed', { set: { error: reason.slice(0, 4000) } });
+}
+
+/** Ends the runs whose workers have gone silent, and settles those that a worker left half settled. */
+export async function reapRuns(backend: Backend): Promise<void> {
+  const nowMs = backend.now();
+  for await (const { id, aliveUntilMs } of openRuns(backend)) {
+    const run = await getRun(backend, id);
+    if (!run && aliveUntilMs < nowMs) await closeRun(backend, id);
+    await advanceRun(backend, run);
+    if (run && !hasEnded(run) && run.aliveUntilMs < nowMs) {
+      const error = `Its workers were lost: none has reported for ${backend.limits.runSilenceMs / 60_000} minutes. Run it again.`;
+      await endRun(backend, id, 'failed', { set: { error }, condition: '#aliveUntilMs < :nowMs', values: { nowMs } });
+    }
+  }
+}
+
+/** The conditional write lets exactly one caller end the run. */
+async function endRun(
+  backend: Backend,
+  runId: string,
+  state: 'finished' | 'failed',
+  change: Change = {},
+): Promise<void> {
+  const { telemetry } = backend;
+  const endedAtMs = backend.now();
+  const ended = await updateRun(backend, runId, { ...change, set: { ...change.set, state, endedAtMs } });
+  if (ended) {
+    const { fetched, present, failed, bytes, error } = ended;
+    telemetry.log(state === 'failed' ? 'error' : 'info', `Run ${state}`, {
+      runId,
+      fetched,
+      present,
+      failed,
+      bytes,
+      error,
+    });
+    telemetry.measure(state === 'failed' ? 'RunsFailed' : 'RunsFinished', 1);
+    telemetry.measure('LagSeconds', (endedAtMs - ended.startedAtMs) / 1000);
+  }
+  const run = ended ?? (await getRun(backend, runId));
+  if (run && hasEnded(run)) await advanceRun(backend, run);
+}

@@ -1,0 +1,62 @@
+import type { Failure, KojiFile } from '../koji/files.ts';
+import { fetchFiles } from '../mirror/fetch-files.ts';
+import type { Mirror } from '../mirror/mirror.ts';
+import { finishBatch, handBack, isWanted, MAX_STALLS } from './batch.ts';
+import { failRun } from './ending.ts';
+import type { FetchJob } from './jobs.ts';
+
+const MAX_BUSY_DELAY_SECONDS = 30;
+
+/** When this many files of a batch cannot be had and none can, the other batches would fare no better. */
+const OUTAGE_FILES = 50;
+
+/** Mirrors a batch. What is under another's lease, or does not fit before the deadline, goes back on the queue. */
+export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSignal): Promise<void> {
+  if (!(await isWanted(mirror, job))) return;
+  const outcomes = await fetchFiles(mirror, job.files, signal);
+
+  const progressed = [...outcomes.values()].some((outcome) =>
+    outcome.status === 'interrupted' ? outcome.progressed : outcome.status !== 'busy',
+  );
+  const stalls = progressed ? 0 : job.stalls + Number(signal.aborted);
+  const retryDelaySeconds = mirror.limits.retryDelaysSeconds[job.retries];
+  const tally = { ...job.tally };
+  const failures = [...job.failures];
+  const left = { interrupted: [] as KojiFile[], busy: [] as KojiFile[], retry: [] as KojiFile[] };
+  for (const [file, outcome] of outcomes) {
+    if (outcome.status === 'fetched') {
+      tally.fetched++;
+      tally.rebuilt += Number(outcome.rebuilt);
+      tally.bytes += outcome.sizeBytes;
+    } else if (outcome.status === 'present') tally.present++;
+    else if (outcome.status === 'busy') left.busy.push(file);
+    else if (outcome.status === 'interrupted' && stalls < MAX_STALLS) left.interrupted.push(file);
+    else if (outcome.status === 'interrupted') failures.push(tooSlow(file));
+    else if (outcome.retryable && retryDelaySeconds !== undefined) left.retry.push(file);
+    else failures.push(outcome.failure);
+  }
+  tally.failed = failures.length;
+
+  // A retry is spent only when the wait before it is, so a long download beside it cannot use them all up.
+  const retrying = left.interrupted.length === 0 && left.retry.length > 0;
+  const files = [...left.interrupted, ...left.busy, ...left.retry];
+  const rest = { ...job, files, tally, failures, stalls, retries: job.retries + Number(retrying) };
+  if (files.length > 0) {
+    const busyDelaySeconds = Math.min(MAX_BUSY_DELAY_SECONDS, Math.ceil(1.3 ** job.hops));
+    return handBack(
+      mirror,
+      rest,
+      left.interrupted.length > 0 ? 0 : retrying ? (retryDelaySeconds ?? 0) : busyDelaySeconds,
+    );
+  }
+  await finishBatch(mirror, rest);
+  const unavailable = failures.filter((failure) => failure.cause === 'unavailable');
+  if (tally.fetched === 0 && unavailable.length >= OUTAGE_FILES) {
+    await failRun(mirror, job.runId, `Koji delivers no files, so the rest were not tried. ${unavailable[0]?.message}`);
+  }
+}
+
+function tooSlow({ path }: KojiFile): Failure {
+  const message = `${path}: it comes too slowly. ${MAX_STALLS} workers in a row ran out of time without getting further.`;
+  return { file: path, cause: 'unavailable', message };
+}

@@ -1,0 +1,51 @@
+import { z } from 'zod';
+import { Failure, KojiFile } from '../koji/files.ts';
+
+export const Tally = z.object({
+  fetched: z.number(),
+  present: z.number(),
+  /** Counted among the fetched too. */
+  rebuilt: z.number(),
+  failed: z.number(),
+  bytes: z.number(),
+});
+export type Tally = z.infer<typeof Tally>;
+
+export const NO_FILES: Tally = { fetched: 0, present: 0, rebuilt: 0, failed: 0, bytes: 0 };
+
+/** A batch carries its results so far from one worker to the next, and is counted once, when it ends. */
+const batch = {
+  runId: z.string(),
+  batch: z.number(),
+  tally: Tally,
+  failures: z.array(Failure),
+  /** Times it was handed back; of those, times in a row that a whole invocation achieved nothing, and retries. */
+  hops: z.number(),
+  stalls: z.number(),
+  retries: z.number(),
+};
+
+export const PlanJob = z.object({ kind: z.literal('plan'), runId: z.string() });
+export type PlanJob = z.infer<typeof PlanJob>;
+
+export const FetchJob = z.object({ kind: z.literal('fetch'), ...batch, files: z.array(KojiFile) });
+export type FetchJob = z.infer<typeof FetchJob>;
+
+export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob]);
+export type Job = z.infer<typeof Job>;
+
+export type BatchJob = FetchJob;
+
+export type QueueName = 'plan' | 'fetch';
+
+export function queueOf(job: Job): QueueName {
+  return job.kind;
+}
+
+/** SQS, or a pool in this process. A job may be delivered more than once, and in any order. */
+export interface Queue {
+  send(jobs: readonly Job[], delaySeconds?: number): Promise<void>;
+}
+
+/** A job that throws is delivered again, up to this many times in all, and then ends its run as failed. */
+export const MAX_DELIVERIES = 5;

@@ -1,0 +1,112 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import { KojiEvent } from '../koji/listing.ts';
+import { Selection } from '../koji/selection.ts';
+import type { Backend } from '../mirror/mirror.ts';
+import { parseStored } from '../storage/format.ts';
+import type { Change, Item, Key } from '../storage/table.ts';
+import { NO_FILES, Tally } from './jobs.ts';
+
+export const RunRequest = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('sync'), selection: Selection, event: z.number().optional() }),
+]);
+export type RunRequest = z.infer<typeof RunRequest>;
+
+export const Run = z.object({
+  id: z.string(),
+  request: RunRequest,
+  state: z.enum(['planning', 'fetching', 'finished', 'failed']),
+  startedAtMs: z.number(),
+  endedAtMs: z.number().optional(),
+  /** When the run counts as lost, unless a worker reports before then. */
+  aliveUntilMs: z.number(),
+  event: KojiEvent.optional(),
+  files: z.number().default(0),
+  skipped: z.number().default(0),
+  ...Tally.shape,
+  batches: z.number().default(0),
+  doneBatches: z.set(z.number()).optional(),
+  /** The keys of documents that list the failed files. */
+  failureLists: z.set(z.string()).optional(),
+  /** Why the run as a whole failed. */
+  error: z.string().optional(),
+  /** The last error that made a worker give a job back to its queue. */
+  lastError: z.string().optional(),
+});
+export type Run = z.infer<typeof Run>;
+
+/** Records and plans of runs are kept this long. */
+export const RUN_DAYS = 30;
+
+const RUNS = 'run';
+/** An index of the runs that have not been settled, so that finding them does not mean reading every run. */
+const OPEN_RUNS = 'open-run';
+
+export const IS_ACTIVE = '(#state = :planning OR #state = :fetching)';
+
+function runKey(id: string): Key {
+  return { pk: RUNS, sk: id };
+}
+
+function parseRun(item: Item): Run {
+  return parseStored(Run, item, `The record of run ${item.sk}`);
+}
+
+export function hasEnded(run: Run): boolean {
+  return run.state === 'finished' || run.state === 'failed';
+}
+
+/** Sorts by time, such as 20260105T081000-3f9a1c2e. */
+export function newRunId(nowMs: number): string {
+  const time = new Date(nowMs).toISOString().replace(/[-:]/g, '');
+  const millis = (nowMs % 1000).toString(16).padStart(3, '0');
+  return `${time.slice(0, 15)}-${millis}${randomBytes(3).toString('hex').slice(1)}`;
+}
+
+/** Records a run and queues its planning. With the same ID, this can be repeated. */
+export async function startRun(backend: Backend, request: RunRequest, id = newRunId(backend.now())): Promise<string> {
+  const { table, queue, limits } = backend;
+  const startedAtMs = backend.now();
+  const aliveUntilMs = startedAtMs + limits.runSilenceMs;
+  const ttl = Math.floor(startedAtMs / 1000) + RUN_DAYS * 86_400;
+  await table.put({ pk: OPEN_RUNS, sk: id, aliveUntilMs });
+  await table.put(
+    { ...runKey(id), id, request, state: 'planning', startedAtMs, aliveUntilMs, ...NO_FILES, ttl },
+    { condition: 'attribute_not_exists(#pk)' },
+  );
+  await queue.send([{ kind: 'plan', runId: id }]);
+  return id;
+}
+
+export async function getRun({ table }: Backend, id: string): Promise<Run | undefined> {
+  const item = await table.get(runKey(id));
+  return item && parseRun(item);
+}
+
+export async function recentRuns({ table }: Backend, count: number): Promise<Run[]> {
+  const runs: Run[] = [];
+  for await (const item of table.query(RUNS, { descending: true, pageSize: count })) {
+    if (runs.push(parseRun(item)) === count) break;
+  }
+  return runs;
+}
+
+export async function* openRuns({ table }: Backend): AsyncGenerator<{ id: string; aliveUntilMs: number }> {
+  for await (const item of table.query(OPEN_RUNS))
+    yield { id: String(item.sk), aliveUntilMs: Number(item.aliveUntilMs) };
+}
+
+export async function closeRun({ table }: Backend, id: string): Promise<void> {
+  await table.delete({ pk: OPEN_RUNS, sk: id });
+}
+
+/** Changes a run that has not ended, which also counts as a sign of life. Undefined if the change was refused. */
+export async function updateRun(backend: Backend, id: string, change: Change = {}): Promise<Run | undefined> {
+  const item = await backend.table.update(runKey(id), {
+    ...change,
+    set: { aliveUntilMs: backend.now() + backend.limits.runSilenceMs, ...change.set },
+    condition: change.condition ? `${IS_ACTIVE} AND ${change.condition}` : IS_ACTIVE,
+    values: { planning: 'planning', fetching: 'fetching', ...change.values },
+  });
+  return item && parseRun(item);
+}

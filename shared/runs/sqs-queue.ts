@@ -1,0 +1,50 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SendMessageBatchCommand, type SQSClient } from '@aws-sdk/client-sqs';
+import { inWeighedGroups, mapLimited } from '../concurrency.ts';
+import { FORMAT_VERSION } from '../storage/format.ts';
+import { type Job, type Queue, type QueueName, queueOf } from './jobs.ts';
+
+const BATCH_MESSAGES = 10;
+const BATCH_BYTES = 1_000_000;
+const MAX_DELAY_SECONDS = 900;
+const SEND_ATTEMPTS = 5;
+
+export class SqsQueue implements Queue {
+  readonly #sqs: SQSClient;
+  readonly #urlOf: (queue: QueueName) => string;
+
+  constructor(sqs: SQSClient, urlOf: (queue: QueueName) => string) {
+    this.#sqs = sqs;
+    this.#urlOf = urlOf;
+  }
+
+  async send(jobs: readonly Job[], delaySeconds = 0): Promise<void> {
+    for (const queue of new Set(jobs.map(queueOf))) {
+      const bodies = jobs.filter((job) => queueOf(job) === queue).map(messageBody);
+      const groups = inWeighedGroups(bodies, (body) => body.length, BATCH_MESSAGES, BATCH_BYTES);
+      await mapLimited(groups, 8, (group) => this.#sendGroup(this.#urlOf(queue), group, delaySeconds));
+    }
+  }
+
+  async #sendGroup(QueueUrl: string, bodies: readonly string[], delaySeconds: number): Promise<void> {
+    const DelaySeconds = Math.min(MAX_DELAY_SECONDS, Math.ceil(delaySeconds));
+    let Entries = bodies.map((MessageBody, index) => ({ Id: String(index), MessageBody, DelaySeconds }));
+    for (let attempt = 1; ; attempt++) {
+      // Entries can fail inside a reply that says 200.
+      const { Failed = [] } = await this.#sqs.send(new SendMessageBatchCommand({ QueueUrl, Entries }));
+      const [first] = Failed;
+      if (!first) return;
+      if (first.SenderFault || attempt === SEND_ATTEMPTS) {
+        throw new Error(`SQS refused a job for ${QueueUrl}: ${first.Code} ${first.Message ?? ''}`);
+      }
+      Entries = Entries.filter((entry) => Failed.some((failed) => failed.Id === entry.Id));
+      await sleep(Math.random() * 100 * 2 ** attempt);
+    }
+  }
+}
+
+/** In ASCII, because SQS refuses some Unicode characters, and a name from Koji may hold any. */
+function messageBody(job: Job): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify({ v: FORMAT_VERSION, ...job }).replace(/[\u007f-\uffff]/g, escaped);
+}

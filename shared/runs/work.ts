@@ -1,0 +1,14 @@
+import type { Mirror } from '../mirror/mirror.ts';
+import { fetchBatch } from './fetch-batch.ts';
+import type { Job } from './jobs.ts';
+import { planRun } from './plan.ts';
+
+/** Does any job, as the function behind its queue would. */
+export function work(mirror: Mirror, job: Job, signal: AbortSignal): Promise<void> {
+  switch (job.kind) {
+    case 'plan':
+      return planRun(mirror, job, signal);
+    case 'fetch':
+      return fetchBatch(mirror, job, signal);
+  }
+}
