@@ -23,7 +23,7 @@ await Promise.all([
     outdir: 'dist/cli',
     target: 'node20',
     splitting: true,
-    external: ['dynalite'],
+    external: ['dynalite', 'level'],
   }),
   build({
     ...common,

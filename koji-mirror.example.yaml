@@ -1,15 +1,15 @@
 # Copy this file to koji-mirror.yaml and edit it. docs/configuration.md describes every key.
 
 koji:
-  hub: https://koji.example.org/kojihub  # "server" in a Koji client profile
-  topurl: https://files.example.org      # where Koji's volume is served
-  topdir: /mnt/koji                      # where Koji's hosts mount it
+  hub: https://koji.example.org/kojihub # "server" in a Koji client profile
+  topurl: https://files.example.org # where Koji's volume is served
+  topdir: /mnt/koji # where Koji's hosts mount it
 
 # Tags to keep mirrored.
 tags:
   - name: demo1-updates
-    sigkeys: [2c1b0137, c34e90cf]  # in order of preference; add "unsigned" to allow plain files
-    arches: [x86_64, aarch64]      # noarch and src come along; default: all
+    sigkeys: [2c1b0137, c34e90cf] # in order of preference; add "unsigned" to allow plain files
+    arches: [x86_64, aarch64] # noarch and src come along; default: all
 
 composes:
   - name: nightly
@@ -17,12 +17,12 @@ composes:
     sigkeys: [2c1b0137, c34e90cf]
     arches: [x86_64, aarch64]
     release: { name: Demo Linux, short: Demo, version: "1" }
-    type: nightly        # or production, test, ci, development
-    trigger: tag-change  # or manual (default), rate(6 hours), cron(0 3 * * ? *)
-    variants:            # default: Everything, with all packages
+    type: nightly # or production, test, ci, development
+    trigger: tag-change # or manual (default), rate(6 hours), cron(0 3 * * ? *)
+    variants: # default: Everything, with all packages
       Everything: {}
 
 retention:
-  idleDays: 14     # keep a file this long after its last use
-  composeDays: 30  # keep a compose this long
-  graceDays: 7     # a deletion can be undone for this long
+  idleDays: 14 # keep a file this long after its last use
+  composeDays: 30 # keep a compose this long
+  graceDays: 7 # a deletion can be undone for this long

@@ -1,0 +1,69 @@
+import { Arches } from '../../shared/config/fields.ts';
+import type { Config } from '../../shared/config/schema.ts';
+import { UsageError } from '../../shared/errors.ts';
+import type { Selection } from '../../shared/koji/selection.ts';
+import { normalizeSigkeys } from '../../shared/koji/sigkey.ts';
+import type { FullReport } from '../../shared/runs/report.ts';
+import { RunFollower } from '../follow.ts';
+import { type CommonOptions, configFileOf, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
+import { printResult } from '../output.ts';
+import { printProblems, summaryOf } from '../run-summary.ts';
+import { withTarget } from '../target.ts';
+
+export interface SyncOptions extends CommonOptions {
+  readonly build?: string[];
+  readonly task?: number[];
+  readonly sigkey?: string[];
+  readonly arch?: string[];
+  readonly event?: number;
+}
+
+export async function sync(tag: string | undefined, options: SyncOptions): Promise<boolean> {
+  const configured = configFileOf(options) === undefined ? [] : loadConfig(options).tags;
+  const selections = selectionsOf(tag, options, configured);
+  const follower = new RunFollower();
+  const runs: FullReport[] = [];
+  await withTarget(options, { telemetry: follower, create: true }, async (target) => {
+    for (const selection of selections) {
+      const run = await follower.run(target, { kind: 'sync', selection, event: options.event });
+      printProblems(run);
+      if (!options.json && (run.error === null || run.files > 0)) printResult(false, run, [summaryOf(run)]);
+      runs.push(run);
+    }
+  });
+  const ok = runs.every((run) => run.state === 'finished');
+  if (options.json) printResult(true, { ok, ...totalsOf(runs), runs: runs.map(({ failures: _, ...run }) => run) }, []);
+  return ok;
+}
+
+/** A configured tag brings its sigkeys and arches, unless flags replace them. */
+function selectionsOf(tag: string | undefined, options: SyncOptions, configured: Config['tags']): Selection[] {
+  const { build: builds = [], task: tasks = [] } = options;
+  const sigkeys = options.sigkey && normalizeSigkeys(options.sigkey);
+  const arches = options.arch && Arches.safeParse(options.arch);
+  if (arches?.error)
+    throw new UsageError(`--arch: ${arches.error.issues[0]?.message.split('. ')[0]}. Give --arch once for each.`);
+  if (tag === '') throw new UsageError('The tag name is empty.');
+
+  const select = (name: string | undefined): Selection => {
+    const settings = configured.find((entry) => entry.name === name);
+    return {
+      tag: name,
+      builds,
+      tasks,
+      sigkeys: sigkeys ?? settings?.sigkeys ?? [],
+      arches: arches?.data ?? settings?.arches,
+    };
+  };
+  if (tag !== undefined || builds.length > 0 || tasks.length > 0) return [select(tag)];
+  if (configured.length > 0) return configured.map(({ name }) => select(name));
+  throw new UsageError(
+    `Nothing to sync. Name a tag, --build or --task, or list tags in ${options.config ?? DEFAULT_CONFIG_FILE}.`,
+  );
+}
+
+function totalsOf(runs: readonly FullReport[]): object {
+  const counts = ['files', 'fetched', 'present', 'rebuilt', 'failed', 'skipped', 'bytes'] as const;
+  const totals = counts.map((count) => [count, runs.reduce((sum, run) => sum + run[count], 0)]);
+  return { ...Object.fromEntries(totals), failures: runs.flatMap((run) => run.failures) };
+}

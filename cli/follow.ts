@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { failRun } from '../shared/runs/ending.ts';
+import { type FullReport, fullReportOf, reportOf } from '../shared/runs/report.ts';
+import { getRun, hasEnded, type Run, type RunRequest, startRun, updateRun } from '../shared/runs/run.ts';
+import type { Metric, Telemetry } from '../shared/telemetry.ts';
+import { interrupted } from './interrupt.ts';
+import { printNote } from './output.ts';
+import { ProgressBar } from './progress.ts';
+import type { Target } from './target.ts';
+
+const HEARTBEAT_MS = 30_000;
+const LOCAL_POLL_MS = 200;
+const STACK_POLL_MS = 1_000;
+
+/** Starts runs and follows them to their end. As a local mirror's telemetry, it also sees each file go by. */
+export class RunFollower implements Telemetry {
+  #liveFiles = 0;
+  #liveBytes = 0;
+  #wake = new AbortController();
+
+  log(): void {}
+
+  measure(metric: Metric, value: number): void {
+    if (metric === 'FilesFetched' || metric === 'FilesPresent') this.#liveFiles += value;
+    if (metric === 'BytesFetched') this.#liveBytes += value;
+    if (metric === 'RunsFinished' || metric === 'RunsFailed') this.#wake.abort();
+  }
+
+  async run(target: Target, request: RunRequest): Promise<FullReport> {
+    const signal = interrupted();
+    signal.throwIfAborted();
+    this.#liveFiles = 0;
+    this.#liveBytes = 0;
+    const id = await startRun(target, request);
+    if (!target.stop) printNote(`Started run ${id}.`);
+    const bar = new ProgressBar();
+    let heartbeatAtMs = Date.now();
+    let plannedDone: number | undefined;
+    try {
+      for (;;) {
+        this.#wake = new AbortController();
+        const run = await getRun(target, id);
+        if (!run) throw new Error(`The record of run ${id} has gone.`);
+        if (hasEnded(run)) return await fullReportOf(target, run);
+        if (run.state !== 'planning') plannedDone ??= doneFiles(run);
+        const done = Math.max(doneFiles(run), (plannedDone ?? 0) + this.#liveFiles);
+        const total = run.state === 'planning' ? undefined : run.files;
+        bar.show(reportOf(run).subject, done, total, Math.max(run.bytes, this.#liveBytes));
+
+        if (signal.aborted) await abandon(target, id);
+        if (target.stop && Date.now() - heartbeatAtMs > HEARTBEAT_MS) {
+          await updateRun(target, id);
+          heartbeatAtMs = Date.now();
+        }
+        await sleep(target.stop ? LOCAL_POLL_MS : STACK_POLL_MS, undefined, { signal: this.#wake.signal }).catch(
+          () => {},
+        );
+      }
+    } finally {
+      bar.clear();
+    }
+  }
+}
+
+function doneFiles({ fetched, present, failed }: Run): number {
+  return fetched + present + failed;
+}
+
+async function abandon(target: Target, id: string): Promise<void> {
+  if (!target.stop) throw new Error(`Run ${id} goes on in the stack. Look at it with: koji-mirror status ${id}`);
+  await target.stop();
+  await failRun(target, id, 'Interrupted. What was fetched is kept; run the command again for the rest.');
+}

@@ -1,0 +1,42 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { z } from 'zod';
+import type { Config, ConfigInput } from '../../shared/config/schema.ts';
+import { errorCode, messageOf, UsageError } from '../../shared/errors.ts';
+import { FORMAT_VERSION, parseStored } from '../../shared/storage/format.ts';
+
+const NOTE_FILE = 'mirror.json';
+
+const Note = z.object({ koji: z.looseObject({ hub: z.string(), topurl: z.string() }) });
+
+/** The Koji that a directory was last filled from, so that later commands need not be told again. */
+export function rememberedKoji(dir: string): ConfigInput['koji'] | undefined {
+  const file = join(dir, NOTE_FILE);
+  if (!existsSync(file)) return undefined;
+  let note: unknown;
+  try {
+    note = JSON.parse(readFileSync(file, 'utf8'));
+  } catch (error) {
+    throw new Error(`${file} cannot be read: ${messageOf(error)}. It holds only Koji's address, and can be removed.`);
+  }
+  return parseStored(Note, note, file).koji;
+}
+
+export function prepareDirectory(dir: string, koji: Config['koji']): void {
+  try {
+    mkdirSync(dir, { recursive: true });
+    if (JSON.stringify(rememberedKoji(dir)) === JSON.stringify(koji)) return;
+    const draft = join(dir, `.${randomUUID()}`);
+    writeFileSync(draft, `${JSON.stringify({ v: FORMAT_VERSION, koji }, null, 2)}\n`, { flush: true });
+    renameSync(draft, join(dir, NOTE_FILE));
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    throw new UsageError(`--local ${dir} cannot be used as a directory: ${messageOf(error)}`);
+  }
+}
+
+export function requireMirror(dir: string): void {
+  if (existsSync(join(dir, 'table'))) return;
+  throw new UsageError(`There is no mirror in ${resolve(dir)}. Check the path, or make one with koji-mirror sync.`);
+}

@@ -1,0 +1,70 @@
+import { readFileSync } from 'node:fs';
+import type { Config } from '../../shared/config/schema.ts';
+import { messageOf, UsageError } from '../../shared/errors.ts';
+import { KojiClient } from '../../shared/koji/client.ts';
+import { LOCAL_LIMITS, type Mirror } from '../../shared/mirror/mirror.ts';
+import { giveUp } from '../../shared/runs/dead-letters.ts';
+import { PoolQueue } from '../../shared/runs/pool-queue.ts';
+import { work } from '../../shared/runs/work.ts';
+import { DirectoryStore } from '../../shared/storage/directory-store.ts';
+import type { Telemetry } from '../../shared/telemetry.ts';
+import { prepareDirectory } from './directory.ts';
+import { openLocalTable } from './table.ts';
+import { HostFinder } from './table-host-finder.ts';
+
+export interface LocalMirror extends Mirror {
+  /** Stops the work under way and gives its leases back. The table and the store stay open. */
+  stop(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A mirror in a directory, whose workers run in this process. */
+export async function openLocalMirror(
+  dir: string,
+  config: Config,
+  telemetry: Telemetry,
+  overrides: Partial<Pick<Mirror, 'now' | 'limits'>> = {},
+): Promise<LocalMirror> {
+  const koji = kojiClient(config.koji);
+  prepareDirectory(dir, config.koji);
+  const hosts = new HostFinder(dir);
+  await hosts.endpoint();
+  const local = openLocalTable(hosts);
+  const queue: PoolQueue = new PoolQueue({
+    work: (job, signal) => work(mirror, job, signal),
+    giveUp: (job, error) => giveUp(mirror, job, error),
+  });
+  const mirror: LocalMirror = {
+    config,
+    koji,
+    connections: config.koji.maxConnections,
+    store: new DirectoryStore(dir),
+    table: local.table,
+    queue,
+    telemetry,
+    now: Date.now,
+    limits: LOCAL_LIMITS,
+    ...overrides,
+    stop: () => queue.close(),
+    close: async () => {
+      await queue.close();
+      await koji.close();
+      local.close();
+      await hosts.close();
+    },
+  };
+  return mirror;
+}
+
+export function kojiClient(koji: Config['koji']): KojiClient {
+  const read = (key: 'caFile' | 'certFile' | 'keyFile'): string | undefined => {
+    const file = koji[key];
+    try {
+      return file === undefined ? undefined : readFileSync(file, 'utf8');
+    } catch (error) {
+      throw new UsageError(`koji.${key} cannot be read: ${messageOf(error)}`);
+    }
+  };
+  const cert = read('certFile');
+  return new KojiClient({ ...koji, ca: read('caFile'), cert, key: read('keyFile') ?? cert });
+}

@@ -1,0 +1,81 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { request } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { packagePath } from '../../shared/package-root.ts';
+import { ALREADY_HOSTED, Endpoint, endpointFile, TOKEN_HEADER } from './table-protocol.ts';
+
+const FIND_MS = 60_000;
+const PING_MS = 10_000;
+
+/** Finds the process that hosts a directory's table, and starts one when there is none. */
+export class HostFinder {
+  readonly #dir: string;
+  #found: Promise<Endpoint> | undefined;
+  #child: ChildProcess | undefined;
+
+  constructor(dir: string) {
+    this.#dir = dir;
+  }
+
+  endpoint(): Promise<Endpoint> {
+    this.#found ??= this.#find();
+    return this.#found;
+  }
+
+  /** Takes the promise that led nowhere, so that many requests failing at once cause one search. */
+  forget(stale: Promise<Endpoint>): void {
+    if (this.#found === stale) this.#found = undefined;
+  }
+
+  /** Stops the host if it is ours. The other commands then elect a new one. */
+  async close(): Promise<void> {
+    await this.#found?.catch(() => undefined);
+    const child = this.#child;
+    if (!child || child.exitCode !== null || child.signalCode !== null) return;
+    child.stdin?.end();
+    await once(child, 'exit');
+  }
+
+  async #find(): Promise<Endpoint> {
+    const giveUpAtMs = Date.now() + FIND_MS;
+    for (let round = 0; Date.now() < giveUpAtMs; round++) {
+      const endpoint = await readFile(endpointFile(this.#dir), 'utf8')
+        .then((text) => Endpoint.parse(JSON.parse(text)))
+        .catch(() => undefined);
+      if (endpoint && (await answers(endpoint))) return endpoint;
+      // After losing an election, give the winner time to start before standing again.
+      if (round % 10 === 0) await this.#stand();
+      else await sleep(50);
+    }
+    throw new Error(
+      `Another process has locked ${this.#dir}/table and does not answer. A local mirror can be shared only by ` +
+        'commands on one machine, whose users may write to it.',
+    );
+  }
+
+  async #stand(): Promise<void> {
+    const child = spawn(process.execPath, [packagePath('dist/cli/table-host.js'), this.#dir], { detached: true });
+    this.#child = child;
+    let stderr = '';
+    child.stdin.on('error', () => {});
+    child.stderr.on('data', (text) => {
+      stderr = `${stderr}${text}`.slice(-4000);
+    });
+    await Promise.race([once(child.stdout, 'data'), once(child, 'close')]);
+    if (child.exitCode === null || child.exitCode === ALREADY_HOSTED) return;
+    const cause = stderr.match(/Error: .*/g)?.at(-1) ?? stderr;
+    throw new Error(`The table in ${this.#dir}/table cannot be opened. ${cause}`);
+  }
+}
+
+function answers({ port, token }: Endpoint): Promise<boolean> {
+  return new Promise((resolve) => {
+    const signal = AbortSignal.timeout(PING_MS);
+    request({ host: '127.0.0.1', port, method: 'HEAD', headers: { [TOKEN_HEADER]: token }, agent: false, signal })
+      .on('response', (response) => resolve(response.resume().statusCode === 204))
+      .on('error', () => resolve(false))
+      .end();
+  });
+}

@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { InvalidArgumentError } from 'commander';
+import { parseConfig, readConfigFile } from '../shared/config/file.ts';
+import type { Config, ConfigInput } from '../shared/config/schema.ts';
+import { UsageError } from '../shared/errors.ts';
+import { rememberedKoji } from './local/directory.ts';
+import { readKojiProfile } from './profile.ts';
+
+export const DEFAULT_CONFIG_FILE = 'koji-mirror.yaml';
+
+export interface CommonOptions {
+  readonly config?: string;
+  readonly local?: string;
+  readonly stack?: string;
+  readonly hub?: string;
+  readonly topurl?: string;
+  readonly profile?: string;
+  readonly json?: boolean;
+}
+
+export function configFileOf(options: CommonOptions): string | undefined {
+  return options.config ?? (existsSync(DEFAULT_CONFIG_FILE) ? DEFAULT_CONFIG_FILE : undefined);
+}
+
+/** Flags win over the profile, and that over the file. With none of them, a local mirror keeps the Koji it had. */
+export function loadConfig(options: CommonOptions): Config {
+  const { hub, topurl, profile, local } = options;
+  const koji: Partial<ConfigInput['koji']> = {
+    ...(profile === undefined ? {} : readKojiProfile(profile)),
+    ...(hub === undefined ? {} : { hub }),
+    ...(topurl === undefined ? {} : { topurl }),
+  };
+  const file = configFileOf(options);
+  if (file !== undefined) return readConfigFile(file, { koji });
+  const remembered = local !== undefined && Object.keys(koji).length === 0 ? rememberedKoji(local) : undefined;
+  if (remembered) return parseConfig({ koji: remembered });
+  const lacking = [koji.hub === undefined && '--hub URL', koji.topurl === undefined && '--topurl URL'].filter(Boolean);
+  if (lacking.length === 0) return parseConfig({ koji });
+  throw new UsageError(
+    profile === undefined
+      ? `Which Koji? Give ${lacking.join(' and ')}, or --profile NAME, or write ${DEFAULT_CONFIG_FILE}.`
+      : `Koji profile ${profile} is incomplete. Give ${lacking.join(' and ')} as well.`,
+  );
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(text);
+}
+
+/** For a flag that may be given several times. */
+export function repeated<T>(parse: (text: string) => T): (text: string, earlier: T[] | undefined) => T[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}

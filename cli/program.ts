@@ -1,0 +1,51 @@
+import { readFileSync } from 'node:fs';
+import { Command, Option } from 'commander';
+import { packagePath } from '../shared/package-root.ts';
+import type { SyncOptions } from './commands/sync.ts';
+import { type CommonOptions, DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './options.ts';
+
+/** The command line. Each command's code is loaded only when it runs, and tells `done` whether it succeeded. */
+export function createProgram(done: (ok: boolean) => void): Command {
+  const program = new Command('koji-mirror')
+    .description('Keep a verified mirror of a Koji build system, in a directory or in AWS.')
+    .version(JSON.parse(readFileSync(packagePath('package.json'), 'utf8')).version)
+    .option('--config <file>', `configuration file (default: ${DEFAULT_CONFIG_FILE}, if there is one)`)
+    .addOption(new Option('--local <dir>', 'use the mirror in this directory').conflicts('stack'))
+    .option('--stack <name>', 'use the mirror that this CloudFormation stack holds')
+    .option('--hub <url>', "Koji's XML-RPC endpoint")
+    .option('--topurl <url>', "the URL of Koji's volume")
+    .option('--profile <name>', "take Koji's addresses and certificates from this Koji client profile")
+    .option('--json', 'print the result as one JSON object')
+    .configureHelp({ showGlobalOptions: true })
+    .addHelpText(
+      'after',
+      '\nExample:\n  koji-mirror demo\n\nExit status: 0 done, 1 failed or incomplete, 2 wrong usage.',
+    )
+    .exitOverride();
+
+  const command = (usage: string, description: string, example: string): Command =>
+    program.command(usage).description(description).addHelpText('after', `\nExample:\n  koji-mirror ${example}`);
+  const all = <T extends CommonOptions>(own: object): T => ({ ...program.opts(), ...own }) as T;
+
+  command('demo', 'try it on a built-in sample Koji, with no network', 'demo --local ./demo').action(async () =>
+    done(await (await import('./commands/demo.ts')).demo(all({}))),
+  );
+
+  command(
+    'sync [tag]',
+    'mirror a tag, builds or scratch tasks; with none, the configured tags',
+    'sync f43-updates --sigkey 31645531 --arch x86_64 --profile koji --local ./mirror',
+  )
+    .option('--build <nvr>', 'a build to mirror (repeatable)', repeated(String))
+    .option('--task <id>', 'a scratch task to mirror (repeatable)', repeated(wholeNumber))
+    .option('--sigkey <key>', 'signing key, best first; "unsigned" allows plain files (repeatable)', repeated(String))
+    .option('--arch <arch>', 'only this arch, with noarch and src (repeatable)', repeated(String))
+    .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
+    .action(async (tag, own) => done(await (await import('./commands/sync.ts')).sync(tag, all<SyncOptions>(own))));
+
+  command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
+    async (run) => done(await (await import('./commands/status.ts')).status(run, all({}))),
+  );
+
+  return program;
+}

@@ -1,0 +1,45 @@
+import { UsageError } from '../shared/errors.ts';
+import type { Backend } from '../shared/mirror/mirror.ts';
+import { SILENT, type Telemetry } from '../shared/telemetry.ts';
+import { requireMirror } from './local/directory.ts';
+import { openLocalMirror } from './local/mirror.ts';
+import { type CommonOptions, loadConfig } from './options.ts';
+
+/** The mirror that a command acts on. */
+export interface Target extends Backend {
+  /** Present when the work is done in this process, and so ends with it. */
+  stop?(): Promise<void>;
+  close(): Promise<void>;
+}
+
+interface Needs {
+  readonly telemetry?: Telemetry;
+  /** Whether the command may start a new local mirror. */
+  readonly create?: boolean;
+}
+
+export async function withTarget<T>(
+  options: CommonOptions,
+  needs: Needs,
+  use: (target: Target) => Promise<T>,
+): Promise<T> {
+  const target = await openTarget(options, needs);
+  try {
+    return await use(target);
+  } finally {
+    await target.close();
+  }
+}
+
+async function openTarget(options: CommonOptions, { telemetry = SILENT, create = false }: Needs): Promise<Target> {
+  if (options.stack) {
+    if ((options.hub ?? options.topurl ?? options.profile) !== undefined) {
+      throw new UsageError('A stack mirrors the Koji it was deployed for. Leave out --hub, --topurl and --profile.');
+    }
+    const { openStack } = await import('./stack.ts');
+    return openStack(options.stack);
+  }
+  if (!options.local) throw new UsageError('Which mirror? Give --local DIR, or --stack NAME for a deployed one.');
+  if (!create) requireMirror(options.local);
+  return openLocalMirror(options.local, loadConfig(options), telemetry);
+}
