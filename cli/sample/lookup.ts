@@ -53,7 +53,7 @@ function rpmColumns(key: z.output<typeof RpmKey>): Extract<z.output<typeof RpmKe
 }
 
 function parseNvr(text: string): z.output<z.ZodObject<typeof nvr>> {
-  const [, name, version, release] = /^(.*)-(?:[^-:]*:)?([^-]+)-([^-]+)$/.exec(text) ?? [];
+  const [, name, version, release] = /^(?:\d*:)?(.*)-([^-]+)-([^-]+)$/.exec(text) ?? [];
   return name && version && release ? { name, version, release } : fail(`invalid format: ${text}`);
 }
 

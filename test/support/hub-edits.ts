@@ -65,7 +65,6 @@ export function hubEdits(koji: Koji) {
 
   function listPackage(tag_id: number, package_id: number, blocked: boolean) {
     const entry = packageEntry(tag_id, package_id);
-    if (entry?.blocked === blocked) return;
     const event = newEvent().id;
     if (entry) entry.revoke_event = event;
     koji.tag_packages.insert({ ...created(tag_id, event), package_id, blocked, extra_arches: null });
@@ -101,7 +100,7 @@ export function hubEdits(koji: Koji) {
     createTag(name: string, parents: Parent[] = []) {
       if (koji.tag.find('name', name)) refuse(`tag ${name} exists`);
       const { id } = koji.tag.insert({ id: koji.tag.size + 1, name });
-      const settings = { arches: null, perm_id: null, locked: false, maven_support: false, maven_include_all: false };
+      const settings = { arches: '', perm_id: null, locked: false, maven_support: false, maven_include_all: false };
       koji.tag_config.insert({ ...created(id), ...settings });
       edits.setParents(name, parents);
     },
@@ -196,8 +195,12 @@ export function hubEdits(koji: Koji) {
       (listing ?? refuse(`${nvr} is not in ${tag}`)).revoke_event = newEvent().id;
     },
 
+    /** Adds the package to the tag first if need be. Does nothing if a parent already blocks it. */
     block(tag: string, pkg: string) {
-      listPackage(tagId(tag), requireNamed(koji, 'package', pkg).id, true);
+      const [id, packageId] = [tagId(tag), requireNamed(koji, 'package', pkg).id];
+      const standing = packageList(koji, id, null, true).get(packageId);
+      if (!standing) listPackage(id, packageId, false);
+      if (!standing?.blocked) listPackage(id, packageId, true);
     },
 
     /** Drops the tag's own block, then lists the package in the tag unless its parents allow it. */
@@ -212,14 +215,14 @@ export function hubEdits(koji: Koji) {
       koji.tag_packages.insert({ ...created(id, event), package_id: packageId, blocked: false, extra_arches: null });
     },
 
-    /** Untags the build everywhere, and removes its signatures and files. Its rows stay. */
+    /** Untags the build first, as Koji demands, then removes its signatures and files. Its rows stay. */
     deleteBuild(nvr: string) {
       const build = requireBuild(koji, nvr);
-      const event = newEvent().id;
-      for (const row of listings(build)) row.revoke_event = event;
+      for (const row of listings(build)) row.revoke_event = newEvent().id;
       for (const rpm of koji.rpminfo.where('build_id', build.id)) forgetSignatures(rpm);
       takeFiles(build);
       build.state = DELETED;
+      newEvent();
     },
 
     moveVolume(nvr: string, volume: string) {

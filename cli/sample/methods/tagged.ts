@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { KojiFault } from '../../../shared/koji/errors.ts';
 import { packageList, searchOrder } from '../inheritance.ts';
 import { fail, matches, maybeInt, maybeText, method, nameOrId, no, unsupported, yes } from '../method.ts';
 import { type Koji, liveAt, type Row } from '../rows.ts';
@@ -127,6 +128,13 @@ export const taggedMethods = {
     (koji, query) => {
       const tagged = taggedBuilds(koji, query);
       if (query.type && !['maven', 'win'].includes(query.type)) fail(`unsupported archive type: ${query.type}`);
+      // Koji 1.35.3 builds invalid SQL for this pair. A client must not come to rely on it.
+      if (query.package && query.event != null) {
+        throw new KojiFault(
+          1,
+          `<class 'psycopg2.errors.AmbiguousColumn'>: column reference "create_event" is ambiguous`,
+        );
+      }
       return withFiles(tagged, (buildId) =>
         koji.archiveinfo.where('build_id', buildId).flatMap((archive) => {
           const typed = archiveTypeColumns(koji, archive, query.type);
