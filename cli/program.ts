@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
 import type { SyncOptions } from './commands/sync.ts';
+import type { VerifyOptions } from './commands/verify.ts';
 import { type CommonOptions, DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './options.ts';
 
 /** The command line. Each command's code is loaded only when it runs, and tells `done` whether it succeeded. */
@@ -46,6 +47,14 @@ export function createProgram(done: (ok: boolean) => void): Command {
   command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
     async (run) => done(await (await import('./commands/status.ts')).status(run, all({}))),
   );
+
+  command(
+    'verify',
+    'hash the stored files again and compare them with their records',
+    'verify --repair --local ./mirror',
+  )
+    .option('--repair', 'fetch damaged and missing files again')
+    .action(async (own) => done(await (await import('./commands/verify.ts')).verify(all<VerifyOptions>(own))));
 
   return program;
 }

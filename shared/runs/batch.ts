@@ -10,7 +10,7 @@ const MAX_HOPS = 1000;
 /** Invocations in a row that may pass without any progress before what is left counts as too slow. */
 export const MAX_STALLS = 3;
 
-export function newBatch(runId: string, batch: number): Omit<BatchJob, 'kind' | 'files'> {
+export function newBatch(runId: string, batch: number): Omit<BatchJob, 'kind'> {
   return { runId, batch, tally: NO_FILES, failures: [], hops: 0, stalls: 0, retries: 0 };
 }
 

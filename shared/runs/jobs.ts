@@ -31,15 +31,26 @@ export type PlanJob = z.infer<typeof PlanJob>;
 export const FetchJob = z.object({ kind: z.literal('fetch'), ...batch, files: z.array(KojiFile) });
 export type FetchJob = z.infer<typeof FetchJob>;
 
-export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob]);
-export type Job = z.infer<typeof Job>;
+export const VerifyJob = z.object({
+  kind: z.literal('verify'),
+  ...batch,
+  repair: z.boolean(),
+  keys: z.array(z.string()),
+  /** Found wrong so far, and to be fetched again. */
+  damaged: z.array(KojiFile),
+});
+export type VerifyJob = z.infer<typeof VerifyJob>;
 
-export type BatchJob = FetchJob;
+export const BatchJob = z.discriminatedUnion('kind', [FetchJob, VerifyJob]);
+export type BatchJob = z.infer<typeof BatchJob>;
+
+export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob, VerifyJob]);
+export type Job = z.infer<typeof Job>;
 
 export type QueueName = 'plan' | 'fetch';
 
 export function queueOf(job: Job): QueueName {
-  return job.kind;
+  return job.kind === 'verify' ? 'fetch' : job.kind;
 }
 
 /** SQS, or a pool in this process. A job may be delivered more than once, and in any order. */

@@ -46,6 +46,7 @@ export async function fullReportOf(backend: Backend, run: Run): Promise<FullRepo
 }
 
 function subjectOf({ request }: Run): string {
+  if (request.kind === 'verify') return request.repair ? 'verify and repair' : 'verify';
   const { tag, builds, tasks } = request.selection;
   return [...(tag === undefined ? [] : [tag]), ...builds, ...tasks.map((id) => `task ${id}`)].join(', ');
 }

@@ -7,9 +7,13 @@ import { parseStored } from '../storage/format.ts';
 import type { Change, Item, Key } from '../storage/table.ts';
 import { NO_FILES, Tally } from './jobs.ts';
 
-export const RunRequest = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('sync'), selection: Selection, event: z.number().optional() }),
-]);
+const SyncRequest = z.object({ kind: z.literal('sync'), selection: Selection, event: z.number().optional() });
+export type SyncRequest = z.infer<typeof SyncRequest>;
+
+const VerifyRequest = z.object({ kind: z.literal('verify'), repair: z.boolean() });
+export type VerifyRequest = z.infer<typeof VerifyRequest>;
+
+export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, VerifyRequest]);
 export type RunRequest = z.infer<typeof RunRequest>;
 
 export const Run = z.object({

@@ -2,6 +2,7 @@ import type { Mirror } from '../mirror/mirror.ts';
 import { fetchBatch } from './fetch-batch.ts';
 import type { Job } from './jobs.ts';
 import { planRun } from './plan.ts';
+import { verifyBatch } from './verify-batch.ts';
 
 /** Does any job, as the function behind its queue would. */
 export function work(mirror: Mirror, job: Job, signal: AbortSignal): Promise<void> {
@@ -10,5 +11,7 @@ export function work(mirror: Mirror, job: Job, signal: AbortSignal): Promise<voi
       return planRun(mirror, job, signal);
     case 'fetch':
       return fetchBatch(mirror, job, signal);
+    case 'verify':
+      return verifyBatch(mirror, job, signal);
   }
 }

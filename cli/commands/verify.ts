@@ -1,0 +1,23 @@
+import { RunFollower } from '../follow.ts';
+import type { CommonOptions } from '../options.ts';
+import { counted, printResult } from '../output.ts';
+import { printProblems } from '../run-summary.ts';
+import { withTarget } from '../target.ts';
+
+export interface VerifyOptions extends CommonOptions {
+  readonly repair?: boolean;
+}
+
+export async function verify(options: VerifyOptions): Promise<boolean> {
+  const follower = new RunFollower();
+  const run = await withTarget(options, { telemetry: follower }, (target) =>
+    follower.run(target, { kind: 'verify', repair: options.repair ?? false }),
+  );
+  printProblems(run);
+  const { id, files, present: intact, fetched: repaired, failed, failures, error } = run;
+  const ok = run.state === 'finished';
+  printResult(options.json, { ok, run: id, files, intact, repaired, failed, failures, error }, [
+    `${counted(files, 'file')}: ${intact} intact, ${repaired} repaired, ${failed} failed`,
+  ]);
+  return ok;
+}
