@@ -23,9 +23,9 @@ export async function openLocalMirror(
   dir: string,
   config: Config,
   telemetry: Telemetry,
-  overrides: Partial<Pick<Mirror, 'now' | 'limits'>> = {},
+  overrides: Partial<Pick<Mirror, 'now' | 'limits' | 'koji'>> = {},
 ): Promise<LocalMirror> {
-  const koji = kojiClient(config.koji);
+  const koji = overrides.koji ?? kojiClient(config.koji);
   prepareDirectory(dir, config.koji);
   const hosts = new HostFinder(dir);
   await hosts.endpoint();
