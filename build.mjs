@@ -1,5 +1,7 @@
 // Bundles the command, the construct and each Lambda function into dist/.
+import { execFile } from 'node:child_process';
 import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { promisify } from 'node:util';
 import { build } from 'esbuild';
 
 const common = {
@@ -15,8 +17,19 @@ const common = {
 };
 const present = (...files) => files.filter((file) => existsSync(file));
 
+/** The construct's public types name only CDK's, so this one file declares them all. */
+function declareConstruct() {
+  const flags = '--ignoreConfig --declaration --emitDeclarationOnly --noCheck --noResolve --outDir dist/infra';
+  return promisify(execFile)(process.execPath, [
+    'node_modules/typescript/bin/tsc',
+    ...flags.split(' '),
+    'infra/koji-mirror.ts',
+  ]);
+}
+
 rmSync('dist', { recursive: true, force: true });
 await Promise.all([
+  declareConstruct(),
   build({
     ...common,
     entryPoints: present('cli/main.ts', 'cli/table-host.ts'),
@@ -31,7 +44,7 @@ await Promise.all([
     outdir: 'dist/infra',
     target: 'node20',
     splitting: true,
-    external: ['aws-cdk-lib', 'constructs', 'cdk-nag'],
+    external: ['aws-cdk-lib', 'constructs'],
   }),
   build({
     ...common,

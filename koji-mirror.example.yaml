@@ -26,3 +26,9 @@ retention:
   idleDays: 14 # keep a file this long after its last use
   composeDays: 30 # keep a compose this long
   graceDays: 7 # a deletion can be undone for this long
+
+# For "npx cdk deploy": see docs/deployment.md.
+stack:
+  name: koji-mirror
+  # kojiSecret: koji-mirror/koji # in Secrets Manager: Koji's CA and your client certificate
+  # alarmEmails: [releng@example.org]

@@ -1,8 +1,9 @@
-import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-cloudformation';
+import { CloudFormationClient, DescribeStacksCommand, type Stack } from '@aws-sdk/client-cloudformation';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { S3Client } from '@aws-sdk/client-s3';
 import { SQSClient } from '@aws-sdk/client-sqs';
-import { UsageError } from '../shared/errors.ts';
+import { messageOf, UsageError } from '../shared/errors.ts';
+import { MIRROR_OUTPUTS, type MirrorOutputs, outputPrefix } from '../shared/lambda/outputs.ts';
 import { DEPLOYED_LIMITS } from '../shared/mirror/mirror.ts';
 import { SqsQueue } from '../shared/runs/sqs-queue.ts';
 import { clientSettings, s3Settings } from '../shared/storage/aws-clients.ts';
@@ -11,29 +12,81 @@ import { Table } from '../shared/storage/table.ts';
 import { SILENT } from '../shared/telemetry.ts';
 import type { Target } from './target.ts';
 
-/** A deployed mirror, found by its stack's outputs. */
+/** A deployed mirror, found by its stack's outputs. `STACK/ID` picks one of several in a stack. */
 export async function openStack(name: string): Promise<Target> {
-  const cloudFormation = new CloudFormationClient(clientSettings());
-  const { Stacks } = await cloudFormation.send(new DescribeStacksCommand({ StackName: name }));
-  const output = (key: string): string => {
-    const value = Stacks?.[0]?.Outputs?.find(({ OutputKey }) => OutputKey === key)?.OutputValue;
-    if (value === undefined) throw new UsageError(`Stack ${name} has no output ${key}. Is it a koji-mirror?`);
-    return value;
-  };
-  const [s3, dynamo, sqs] = [
-    new S3Client(s3Settings()),
-    new DynamoDBClient(clientSettings()),
-    new SQSClient(clientSettings()),
-  ];
+  const [, stackName = name, id] = /^([^:/]+)\/(.+)$/.exec(name) ?? [];
+  const outputs = mirrorIn(await describeStack(stackName), stackName, id);
+  const s3 = new S3Client(s3Settings());
+  const dynamo = new DynamoDBClient(clientSettings());
+  const sqs = new SQSClient(clientSettings());
   return {
-    store: new S3Store(s3, output('BucketName')),
-    table: new Table(dynamo, output('TableName')),
-    queue: new SqsQueue(sqs, () => output('PlanQueueUrl')),
+    store: new S3Store(s3, outputs.BucketName),
+    table: new Table(dynamo, outputs.TableName),
+    queue: new SqsQueue(sqs, (queue) => {
+      if (queue !== 'plan') throw new Error(`Only the stack's own functions may queue ${queue} jobs.`);
+      return outputs.PlanQueueUrl;
+    }),
     telemetry: SILENT,
     now: Date.now,
     limits: DEPLOYED_LIMITS,
     close: async () => {
-      for (const client of [cloudFormation, s3, dynamo, sqs]) client.destroy();
+      for (const client of [s3, dynamo, sqs]) client.destroy();
     },
   };
+}
+
+async function describeStack(name: string): Promise<Stack | undefined> {
+  const client = new CloudFormationClient(clientSettings());
+  try {
+    const region = await client.config.region().catch((cause) => {
+      const problem = /missing/i.test(messageOf(cause)) ? 'No AWS region is set.' : messageOf(cause);
+      throw new UsageError(`${problem} Set AWS_REGION to the region of stack ${name}.`, { cause });
+    });
+    await client.config.credentials().catch((cause) => {
+      const cure = 'Set AWS_PROFILE, or sign in as you would for the aws command.';
+      throw new UsageError(`There are no usable AWS credentials (${messageOf(cause)}). ${cure}`, { cause });
+    });
+    const reply = await client.send(new DescribeStacksCommand({ StackName: name })).catch((cause) => {
+      throw explain(cause, name, region);
+    });
+    return reply.Stacks?.[0];
+  } finally {
+    client.destroy();
+  }
+}
+
+function explain(cause: unknown, name: string, region: string): Error {
+  const usage = (message: string): Error => new UsageError(message, { cause });
+  switch (cause instanceof Error && cause.name) {
+    case 'ValidationError':
+      return usage(`There is no stack ${name} in ${region}. Check the name, AWS_REGION and AWS_PROFILE.`);
+    case 'AccessDenied':
+      return usage(`You may not read stack ${name} in ${region}. Check the name, and attach its operator policy.`);
+    case 'ExpiredToken':
+    case 'InvalidClientTokenId':
+    case 'SignatureDoesNotMatch':
+      return usage(`AWS refused your credentials (${messageOf(cause)}). Sign in again, or check AWS_PROFILE.`);
+    default:
+      return new Error(`Stack ${name} in ${region} cannot be looked up: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function mirrorIn(stack: Stack | undefined, name: string, id: string | undefined): MirrorOutputs {
+  const values = new Map(stack?.Outputs?.map(({ OutputKey = '', OutputValue }) => [OutputKey, OutputValue]));
+  const prefixes = [...values.keys()]
+    .filter((key) => key.endsWith(MIRROR_OUTPUTS[0]))
+    .map((key) => key.slice(0, -MIRROR_OUTPUTS[0].length))
+    .filter((prefix) => MIRROR_OUTPUTS.every((key) => values.has(prefix + key)))
+    .sort();
+  if (prefixes.length === 0) {
+    const state = stack?.StackStatus ?? 'unknown';
+    throw new UsageError(`Stack ${name} holds no koji-mirror (its state is ${state}). Check the name, or deploy it.`);
+  }
+  const [prefix, ...others] = prefixes.filter((found) => id === undefined || found === outputPrefix(id));
+  if (prefix === undefined || others.length > 0) {
+    const problem = prefix === undefined ? `has no mirror ${id}` : 'holds several mirrors';
+    const choices = prefixes.map((found) => `--stack ${stack?.StackName ?? name}/${found}`);
+    throw new UsageError(`Stack ${name} ${problem}. Give ${choices.join(' or ')}.`);
+  }
+  return Object.fromEntries(MIRROR_OUTPUTS.map((key) => [key, values.get(prefix + key)])) as MirrorOutputs;
 }

@@ -11,6 +11,30 @@ export function textLike(pattern: RegExp, fix: string): z.ZodString {
     .regex(pattern, { error: (issue) => `${JSON.stringify(issue.input)} is not ${fix}.` });
 }
 
+export const BaseUrl = z
+  .string()
+  .trim()
+  .superRefine((text, context) => {
+    const problem = baseUrlProblem(text);
+    if (problem !== undefined) context.addIssue({ code: 'custom', message: problem });
+  })
+  .overwrite((text) => text.replace(/\/+$/, ''));
+
+function baseUrlProblem(text: string): string | undefined {
+  // Checked first, so that no message repeats a password.
+  if (/^(?:\w+:\/\/)?[^/]*@/.test(text)) return 'the URL holds a user name or password. Remove it.';
+  const quoted = JSON.stringify(text);
+  if (!/^https?:\/\/[^/\s\\][^\s\\]*$/i.test(text) || !URL.canParse(text)) {
+    return `${quoted} is not an http or https URL. Write it in full, as in https://koji.example.org/kojihub.`;
+  }
+  return /[?#]/.test(text) ? `${quoted} has a query or fragment. Remove everything from the ? or #.` : undefined;
+}
+
+export const Host = textLike(
+  /^(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d+)?$/,
+  'a host name. Write it with no scheme, path or wildcard, as in cdn.example.org',
+).toLowerCase();
+
 export const TagName = textLike(
   /^[^\p{C}‘’“”]+$/u,
   'a tag name. Write it as `koji list-tags` shows it, in straight quotes or none',

@@ -1,30 +1,7 @@
 import { z } from 'zod';
 import { ComposeConfig } from './compose.ts';
-import { Arches, requireUniqueNames, Sigkeys, TagName, textLike } from './fields.ts';
-
-const BaseUrl = z
-  .string()
-  .trim()
-  .superRefine((text, context) => {
-    const problem = baseUrlProblem(text);
-    if (problem !== undefined) context.addIssue({ code: 'custom', message: problem });
-  })
-  .overwrite((text) => text.replace(/\/+$/, ''));
-
-function baseUrlProblem(text: string): string | undefined {
-  // Checked first, so that no message repeats a password.
-  if (/^(?:\w+:\/\/)?[^/]*@/.test(text)) return 'the URL holds a user name or password. Remove it.';
-  const quoted = JSON.stringify(text);
-  if (!/^https?:\/\/[^/\s\\][^\s\\]*$/i.test(text) || !URL.canParse(text)) {
-    return `${quoted} is not an http or https URL. Write it in full, as in https://koji.example.org/kojihub.`;
-  }
-  return /[?#]/.test(text) ? `${quoted} has a query or fragment. Remove everything from the ? or #.` : undefined;
-}
-
-const Host = textLike(
-  /^(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d+)?$/,
-  'a host name. Write it with no scheme, path or wildcard, as in cdn.example.org',
-).toLowerCase();
+import { Arches, BaseUrl, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
+import { StackConfig } from './stack.ts';
 
 const Path = z.string().min(1);
 const Days = z.int().max(36_500);
@@ -75,6 +52,7 @@ export const Config = z.strictObject({
     .default(() => [])
     .describe('The composes to publish. Default: none.'),
   retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
+  stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: that of each key.'),
 });
 export type Config = z.output<typeof Config>;
 export type ConfigInput = z.input<typeof Config>;

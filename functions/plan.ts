@@ -1,0 +1,14 @@
+import { openBackend } from '../shared/lambda/backend.ts';
+import { readEnvironment } from '../shared/lambda/environment.ts';
+import { jobHandler } from '../shared/lambda/job-handler.ts';
+import { mirrorOpener } from '../shared/lambda/mirror.ts';
+import { PlanJob } from '../shared/runs/jobs.ts';
+import { planRun } from '../shared/runs/plan.ts';
+
+const env = readEnvironment(['BUCKET_NAME', 'PLAN_QUEUE_URL', 'FETCH_QUEUE_URL', 'KOJI_CONNECTIONS']);
+const backend = openBackend(env);
+const mirror = mirrorOpener(backend, env);
+
+export const handler = jobHandler(backend, 'plan', PlanJob, async (job, signal) =>
+  planRun(await mirror(), job, signal),
+);

@@ -1,0 +1,13 @@
+import type { ScheduledEvent, SQSEvent } from 'aws-lambda';
+import { openBackend } from '../shared/lambda/backend.ts';
+import { settleDeadLetter } from '../shared/lambda/dead-letter.ts';
+import { readEnvironment } from '../shared/lambda/environment.ts';
+import { lambdaHandler } from '../shared/lambda/handler.ts';
+import { eachMessage } from '../shared/lambda/messages.ts';
+import { reapRuns } from '../shared/runs/ending.ts';
+
+const backend = openBackend(readEnvironment([]));
+
+export const handler = lambdaHandler(backend, async (event: SQSEvent | ScheduledEvent) =>
+  'Records' in event ? eachMessage(backend, event, (message) => settleDeadLetter(backend, message)) : reapRuns(backend),
+);

@@ -1,0 +1,27 @@
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { Stage } from 'aws-cdk-lib';
+import { Code } from 'aws-cdk-lib/aws-lambda';
+import type { Construct } from 'constructs';
+import type { Config } from '../shared/config/schema.ts';
+import { BUNDLED_CONFIG_FILE } from '../shared/lambda/bundled-config.ts';
+import { packagePath } from '../shared/package-root.ts';
+import { bundledConfig } from './config.ts';
+
+/** The prebuilt bundle of functions/NAME.ts, with the configuration beside it. */
+export function codeOf(scope: Construct, name: string, config: Config | undefined): Code {
+  const built = packagePath('dist', 'functions', name);
+  if (!existsSync(built)) throw new Error(`${built} is missing. Build it with: npm run build`);
+  if (!config) return Code.fromAsset(built);
+
+  const bundle = readFileSync(join(built, 'index.mjs'));
+  const json = JSON.stringify(bundledConfig(config));
+  // CDK remembers an asset by its path, so different content must never share one.
+  const digest = createHash('sha256').update(bundle).update(json).digest('hex').slice(0, 16);
+  const dir = resolve(Stage.of(scope)?.assetOutdir ?? 'cdk.out', 'koji-mirror-code', `${name}-${digest}`);
+  mkdirSync(dir, { recursive: true });
+  writeFileSync(join(dir, 'index.mjs'), bundle);
+  writeFileSync(join(dir, BUNDLED_CONFIG_FILE), json);
+  return Code.fromAsset(dir);
+}

@@ -1,0 +1,38 @@
+import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { QueueName } from '../shared/runs/jobs.ts';
+import type { Parts } from './parts.ts';
+
+type TableAction = 'GetItem' | 'BatchGetItem' | 'Query' | 'Scan' | 'PutItem' | 'UpdateItem' | 'DeleteItem';
+
+/** What a function or an operator may do. CDK's own grants are wider: its write includes deleting. */
+export interface Grants {
+  /** Key prefixes. The source of a copy is read, and so is an object that is replaced on condition of its ETag. */
+  readonly reads?: readonly string[];
+  readonly writes?: readonly string[];
+  /** For each action, the partition keys that it may touch. `*` is a wildcard. */
+  readonly table?: Readonly<Partial<Record<TableAction, 'any' | readonly string[]>>>;
+  readonly sends?: readonly QueueName[];
+}
+
+export function usesBucket({ reads = [], writes = [] }: Grants): boolean {
+  return reads.length + writes.length > 0;
+}
+
+export function statementsOf({ bucket, table, queues }: Parts, grants: Grants): PolicyStatement[] {
+  const { reads = [], writes = [], sends = [] } = grants;
+  const under = (prefix: string): string => bucket.arnForObjects(`${prefix}*`);
+  return [
+    { actions: ['s3:GetObject'], resources: reads.map(under) },
+    // Without this, a missing key gives 403 and not 404. A GET has no s3:prefix to narrow it by.
+    { actions: ['s3:ListBucket'], resources: reads.length > 0 ? [bucket.bucketArn] : [] },
+    { actions: ['s3:PutObject', 's3:AbortMultipartUpload'], resources: writes.map(under) },
+    { actions: ['sqs:SendMessage'], resources: sends.map((name) => queues[name].queueArn) },
+    ...Object.entries(grants.table ?? {}).map(([action, keys]) => ({
+      actions: [`dynamodb:${action}`],
+      resources: [table.tableArn],
+      conditions: keys === 'any' ? undefined : { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': keys } },
+    })),
+  ]
+    .filter(({ resources }) => resources.length > 0)
+    .map((statement) => new PolicyStatement(statement));
+}

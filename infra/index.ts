@@ -1,0 +1,1 @@
+export { KojiMirror, type KojiMirrorProps } from './koji-mirror.ts';

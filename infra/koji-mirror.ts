@@ -1,0 +1,78 @@
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { IManagedPolicy } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import { Construct } from 'constructs';
+import { createAlarms } from './alarms.ts';
+import { resolveConfig } from './config.ts';
+import { createDashboard } from './dashboard.ts';
+import { createFunctions } from './functions.ts';
+import { kojiAccessOf } from './koji-access.ts';
+import { addOutputs, mirrorNameOf } from './names.ts';
+import { createOperatorPolicy } from './operator.ts';
+import type { Parts } from './parts.ts';
+import { createQueues } from './queues.ts';
+import { createBucket, createTable } from './storage.ts';
+
+export interface KojiMirrorProps {
+  /** The path of a koji-mirror.yaml, or the same keys as an object. Values must be known at synthesis. */
+  readonly config: string | object;
+  /**
+   * Koji's CA and the client certificate, as JSON with any of `ca`, `cert` and `key`.
+   * @default the one that `stack.kojiSecret` names, or none
+   */
+  readonly kojiSecret?: ISecret;
+  /**
+   * Where the functions that talk to Koji run. They must reach S3, DynamoDB, SQS and Secrets Manager from it too.
+   * @default the one that `stack.vpc` names, or none
+   */
+  readonly vpc?: IVpc;
+  /** @default the private subnets of `vpc` */
+  readonly vpcSubnets?: SubnetSelection;
+  /** @default with a VPC, a new group that allows all outbound traffic */
+  readonly securityGroups?: readonly ISecurityGroup[];
+}
+
+/** A verified mirror of Koji. Changing its ID or its place in the tree gives it a new, empty bucket and table. */
+export class KojiMirror extends Construct {
+  /** Koji's files are under `koji/`. Retained when the stack is deleted. */
+  readonly bucket: IBucket;
+  /** Retained when the stack is deleted. */
+  readonly table: ITable;
+  /** Every alarm is sent here. */
+  readonly alarmTopic: ITopic;
+  /** Attach this to whoever runs `koji-mirror --stack`. */
+  readonly operatorPolicy: IManagedPolicy;
+
+  constructor(scope: Construct, id: string, props: KojiMirrorProps) {
+    super(scope, id);
+    const config = resolveConfig(props.config);
+    const parts: Parts = {
+      scope: this,
+      name: mirrorNameOf(this),
+      config,
+      koji: kojiAccessOf(this, config, props),
+      bucket: createBucket(this, config),
+      table: createTable(this),
+      ...createQueues(this),
+    };
+    const functions = createFunctions(parts);
+    const { topic, alarms } = createAlarms(parts, functions);
+    const dashboard = createDashboard(parts, functions, alarms);
+
+    this.bucket = parts.bucket;
+    this.table = parts.table;
+    this.alarmTopic = topic;
+    this.operatorPolicy = createOperatorPolicy(parts);
+    addOutputs(this, {
+      BucketName: parts.bucket.bucketName,
+      TableName: parts.table.tableName,
+      PlanQueueUrl: parts.queues.plan.queueUrl,
+      OperatorPolicyArn: this.operatorPolicy.managedPolicyArn,
+      AlarmTopicArn: topic.topicArn,
+      DashboardName: dashboard.dashboardName,
+    });
+  }
+}

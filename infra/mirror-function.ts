@@ -1,0 +1,105 @@
+import { type Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { Rule, type Schedule } from 'aws-cdk-lib/aws-events';
+import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
+import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Architecture, Function as Lambda, RecursiveLoop, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { LogGroup } from 'aws-cdk-lib/aws-logs';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { queueVariable, type Variable } from '../shared/lambda/environment.ts';
+import type { QueueName } from '../shared/runs/jobs.ts';
+import { codeOf } from './code.ts';
+import { type Grants, statementsOf, usesBucket } from './grants.ts';
+import type { Parts } from './parts.ts';
+
+/** All that differs between functions. The role and the environment follow from it. */
+export interface FunctionSpec extends Grants {
+  readonly description: string;
+  /** A new account may allow no more than 3,008. */
+  readonly memoryMb: number;
+  readonly timeout: Duration;
+  /** For a function that talks to Koji. It brings the configuration, the secret and the VPC. */
+  readonly kojiConnections?: number;
+  /** Brings config.json to a function that does not talk to Koji. */
+  readonly readsConfig?: boolean;
+  /** `workers` is from 2 to 1,000. Reserved concurrency would fail to deploy in a new account. */
+  readonly consumes?: { readonly queue: QueueName | IQueue; readonly workers: number };
+  readonly schedule?: Schedule;
+  readonly environment?: Partial<Record<Variable, string>>;
+}
+
+/** By the name of their file in functions/. */
+export type Functions = Readonly<Record<string, Lambda>>;
+
+/** Lambda makes these calls itself, and checks that the role allows them on every resource. */
+const VPC_ACTIONS = [
+  'ec2:CreateNetworkInterface',
+  'ec2:DescribeNetworkInterfaces',
+  'ec2:DescribeSubnets',
+  'ec2:DeleteNetworkInterface',
+  'ec2:AssignPrivateIpAddresses',
+  'ec2:UnassignPrivateIpAddresses',
+];
+
+/** Deploys functions/NAME.ts with a role and a log group of its own. */
+export function createFunction(parts: Parts, name: string, spec: FunctionSpec): Lambda {
+  const scope = new Construct(parts.scope, name.charAt(0).toUpperCase() + name.slice(1));
+  const koji = spec.kojiConnections === undefined ? undefined : parts.koji;
+  const logGroup = new LogGroup(scope, 'Logs', {
+    retention: parts.config.stack.logDays,
+    removalPolicy: RemovalPolicy.DESTROY,
+  });
+
+  const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+  logGroup.grantWrite(role);
+  koji?.secret?.grantRead(role);
+  if (koji?.network) role.addToPolicy(new PolicyStatement({ actions: VPC_ACTIONS, resources: ['*'] }));
+  for (const statement of statementsOf(parts, spec)) role.addToPolicy(statement);
+
+  const feedsItself = spec.sends?.some((queue) => queue === spec.consumes?.queue);
+  const lambda = new Lambda(scope, 'Function', {
+    description: `koji-mirror ${name}: ${spec.description}`,
+    runtime: Runtime.NODEJS_24_X,
+    architecture: Architecture.ARM_64,
+    code: codeOf(scope, name, koji || spec.readsConfig ? parts.config : undefined),
+    handler: 'index.handler',
+    memorySize: spec.memoryMb,
+    timeout: spec.timeout,
+    environment: environmentOf(parts, spec),
+    // Lambda would cut the chain after about 16 hops. The jobs count their own.
+    recursiveLoop: feedsItself ? RecursiveLoop.ALLOW : undefined,
+    role,
+    logGroup,
+    ...koji?.network,
+  });
+
+  if (spec.consumes) {
+    const { queue, workers } = spec.consumes;
+    const source = typeof queue === 'string' ? parts.queues[queue] : queue;
+    const actions = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
+    if (typeof queue === 'string') actions.push('sqs:ChangeMessageVisibility');
+    role.addToPolicy(new PolicyStatement({ actions, resources: [source.queueArn] }));
+    lambda.addEventSourceMapping('Source', {
+      eventSourceArn: source.queueArn,
+      batchSize: 1,
+      maxConcurrency: workers,
+      reportBatchItemFailures: true,
+    });
+  }
+  if (spec.schedule) new Rule(scope, 'Schedule', { schedule: spec.schedule, targets: [new LambdaFunction(lambda)] });
+  return lambda;
+}
+
+function environmentOf({ name, table, bucket, queues, koji }: Parts, spec: FunctionSpec): Record<string, string> {
+  const env: Partial<Record<Variable, string>> = { MIRROR_NAME: name, TABLE_NAME: table.tableName };
+  if (usesBucket(spec)) env.BUCKET_NAME = bucket.bucketName;
+  for (const queue of [spec.consumes?.queue, ...(spec.sends ?? [])]) {
+    if (typeof queue === 'string') env[queueVariable(queue)] = queues[queue].queueUrl;
+  }
+  if (spec.kojiConnections !== undefined) {
+    env.KOJI_CONNECTIONS = String(spec.kojiConnections);
+    // An ARN without its random ending does not always find the secret, and a name does.
+    if (koji.secret) env.KOJI_SECRET_ID = koji.secret.secretFullArn ?? koji.secret.secretName;
+  }
+  return { ...env, ...spec.environment };
+}

@@ -1,0 +1,20 @@
+import { Stack } from 'aws-cdk-lib';
+import { ManagedPolicy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { statementsOf } from './grants.ts';
+import type { Parts } from './parts.ts';
+
+/** What `koji-mirror --stack` does: it starts runs and reads how they went. The functions do the work. */
+export function createOperatorPolicy(parts: Parts): ManagedPolicy {
+  return new ManagedPolicy(parts.scope, 'OperatorPolicy', {
+    // Changing this text would replace the policy, which fails while it is attached.
+    description: 'Use the koji-mirror command on one mirror',
+    statements: [
+      new PolicyStatement({ actions: ['cloudformation:DescribeStacks'], resources: [Stack.of(parts.scope).stackId] }),
+      ...statementsOf(parts, {
+        reads: ['runs/*/failures/'],
+        table: { GetItem: ['run'], Query: ['run'], PutItem: ['run', 'open-run'] },
+        sends: ['plan'],
+      }),
+    ],
+  });
+}

@@ -1,0 +1,57 @@
+import { z } from 'zod';
+import { BaseUrl, Host, textLike } from './fields.ts';
+
+/** The only periods that CloudWatch Logs takes. */
+const LOG_DAYS = [
+  1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 2192, 2557, 2922, 3288, 3653,
+];
+
+function awsId(kind: string): z.ZodString {
+  return textLike(new RegExp(`^${kind}-(?:[0-9a-f]{8}|[0-9a-f]{17})$`), `an ID such as ${kind}-0123456789abcdef0`);
+}
+
+const Vpc = z.strictObject({
+  id: awsId('vpc').describe('The ID of the VPC. Required.'),
+  subnetIds: z
+    .array(awsId('subnet'))
+    .min(1, 'the list is empty. Name at least one subnet.')
+    .describe('Private subnets that reach both Koji and the AWS services. Required.'),
+  securityGroupIds: z
+    .array(awsId('sg'))
+    .default(() => [])
+    .describe("The functions' security groups. Default: a new one that allows all outbound traffic."),
+});
+
+export const StackConfig = z.strictObject({
+  name: textLike(
+    /^[A-Za-z][A-Za-z0-9-]{0,127}$/,
+    'a stack name. Start with a letter, and use at most 128 letters, digits and hyphens',
+  )
+    .default('koji-mirror')
+    .describe('The name of the CloudFormation stack. Default: koji-mirror.'),
+  kojiSecret: textLike(
+    /^(?:[\w/+=.@-]+|arn:[\w-]+:secretsmanager:[\w-]+:\d{12}:secret:[\w/+=.@-]+-[A-Za-z0-9]{6})$/,
+    "a secret's name or its complete ARN",
+  )
+    .optional()
+    .describe("The Secrets Manager secret with Koji's CA and the client certificate, by name or ARN. Default: none."),
+  proxy: BaseUrl.optional().describe('The HTTP proxy through which the functions reach Koji. Default: none.'),
+  noProxy: z
+    .array(Host)
+    .default(() => [])
+    .describe('Hosts and domains that are reached without the proxy. Default: none.'),
+  vpc: Vpc.optional().describe('The VPC in which the functions that talk to Koji run. Default: none.'),
+  logDays: z
+    .int()
+    .refine((days) => LOG_DAYS.includes(days), `CloudWatch takes only these periods: ${LOG_DAYS.join(', ')}.`)
+    .default(30)
+    .describe('Days that logs are kept. Default: 30.'),
+  alarmEmails: z
+    .array(textLike(/^[^\s@,]+@[^\s@,]+$/, 'an email address'))
+    .overwrite((addresses) => [...new Set(addresses)])
+    .default(() => [])
+    .describe('Addresses that are sent the alarms. Default: none.'),
+  runbookUrl: BaseUrl.optional().describe(
+    'Where your copy of docs/runbook.md is published, for the links in alarms. Default: they name the file.',
+  ),
+});

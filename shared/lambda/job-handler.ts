@@ -1,0 +1,54 @@
+import { ChangeMessageVisibilityCommand } from '@aws-sdk/client-sqs';
+import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
+import type { z } from 'zod';
+import { messageOf } from '../errors.ts';
+import { noteError } from '../runs/dead-letters.ts';
+import { type Job, MAX_DELIVERIES, type QueueName } from '../runs/jobs.ts';
+import type { LambdaBackend } from './backend.ts';
+import { queueUrl } from './environment.ts';
+import { type Handler, lambdaHandler } from './handler.ts';
+import { eachMessage, parseJob } from './messages.ts';
+
+const VISIBILITY_MARGIN_SECONDS = 30;
+const FIRST_BACKOFF_SECONDS = 15;
+
+/** The handler of a function that does the jobs of one queue. */
+export function jobHandler<J extends Job>(
+  backend: LambdaBackend,
+  queue: QueueName,
+  schema: z.ZodType<J>,
+  work: (job: J, signal: AbortSignal) => Promise<void>,
+): Handler<SQSEvent, SQSBatchResponse> {
+  const { sqs, telemetry } = backend;
+  const QueueUrl = queueUrl(backend.env, queue);
+
+  /** If this fails, the message only comes back later. */
+  async function redeliverIn({ receiptHandle: ReceiptHandle }: SQSRecord, VisibilityTimeout: number): Promise<void> {
+    try {
+      await sqs.send(new ChangeMessageVisibilityCommand({ QueueUrl, ReceiptHandle, VisibilityTimeout }));
+    } catch (error) {
+      telemetry.log('warn', "The message's visibility could not be shortened", { error: messageOf(error) });
+    }
+  }
+
+  return lambdaHandler(backend, (event, { signal, remainingMs }) =>
+    eachMessage(backend, event, async (message) => {
+      let job: J | undefined;
+      try {
+        job = parseJob(backend, schema, message);
+        // The queue's own visibility is six timeouts: too long to wait for the job of a worker that was killed.
+        await redeliverIn(message, Math.ceil(remainingMs() / 1000) + VISIBILITY_MARGIN_SECONDS);
+        await work(job, signal);
+      } catch (error) {
+        if (job) await noteError(backend, job, error);
+        await redeliverIn(message, backoffSeconds(Number(message.attributes.ApproximateReceiveCount)));
+        throw error;
+      }
+    }),
+  );
+}
+
+/** After the last delivery, all that is left to wait for is the move to the dead-letter queue. */
+function backoffSeconds(delivery: number): number {
+  return delivery < MAX_DELIVERIES ? FIRST_BACKOFF_SECONDS * 2 ** (delivery - 1) : 0;
+}

@@ -1,0 +1,51 @@
+import { isDeepStrictEqual } from 'node:util';
+import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { messageOf } from '../errors.ts';
+import { KojiClient } from '../koji/client.ts';
+import type { Backend, Mirror } from '../mirror/mirror.ts';
+import { clientSettings } from '../storage/aws-clients.ts';
+import { readBundledConfig } from './bundled-config.ts';
+import { type Environment, environmentError } from './environment.ts';
+import { type KojiSecret, readKojiSecret } from './koji-secret.ts';
+
+const SECRET_REREAD_MS = 5 * 60_000;
+
+/** Adds Koji to a backend. Call the result at the start of each piece of work: it follows a rotated secret. */
+export function mirrorOpener(
+  backend: Backend,
+  env: Environment<'KOJI_CONNECTIONS'>,
+  config = readBundledConfig(),
+): () => Promise<Mirror> {
+  const { KOJI_CONNECTIONS: connections, KOJI_SECRET_ID: secretId } = env;
+  if (config.stack.kojiSecret !== undefined && secretId === undefined) {
+    throw environmentError('KOJI_SECRET_ID is not set');
+  }
+  const secrets = new SecretsManagerClient(clientSettings());
+  let current: { readonly secret: KojiSecret; readonly koji: KojiClient } | undefined;
+  let rereadAtMs = 0;
+
+  async function refresh(): Promise<KojiClient> {
+    const secret = secretId === undefined ? {} : await readKojiSecret(secrets, secretId);
+    if (!current || !isDeepStrictEqual(secret, current.secret)) {
+      const { proxy = config.stack.proxy, ...tls } = secret;
+      const proxies = { http_proxy: proxy, https_proxy: proxy, no_proxy: config.stack.noProxy.join(',') };
+      const koji = new KojiClient({ ...config.koji, ...tls, maxConnections: connections, env: proxies });
+      await current?.koji.close();
+      current = { secret, koji };
+    }
+    rereadAtMs = backend.now() + SECRET_REREAD_MS;
+    return current.koji;
+  }
+
+  async function client(): Promise<KojiClient> {
+    const last = current?.koji;
+    if (!last) return refresh();
+    if (backend.now() < rereadAtMs) return last;
+    return refresh().catch((error) => {
+      backend.telemetry.log('warn', 'Going on with the previous secret', { error: messageOf(error) });
+      return last;
+    });
+  }
+
+  return async () => ({ ...backend, config, connections, koji: await client() });
+}

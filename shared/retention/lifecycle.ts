@@ -1,0 +1,28 @@
+import type { Config } from '../config/schema.ts';
+import { RUN_DAYS } from '../runs/run.ts';
+
+/** An S3 lifecycle rule. Where two rules cover an object, the earlier date wins. */
+export interface LifecycleRule {
+  readonly id: string;
+  /** @default every key */
+  readonly prefix?: string;
+  /** Deletes an object this long after it was written. Its bytes stay, as an old version. */
+  readonly expireDays?: number;
+  /** Frees an old version this long after it was replaced or deleted. */
+  readonly noncurrentDays?: number;
+  /** Removes a delete marker that has no version left behind it. S3 refuses this beside `expireDays`. */
+  readonly expiredDeleteMarkers?: boolean;
+  readonly abortUploadsDays?: number;
+}
+
+/** Everything that deletes from a mirror's store. */
+export function lifecycleRules({ graceDays }: Config['retention']): LifecycleRule[] {
+  return [
+    { id: 'old-versions', noncurrentDays: graceDays },
+    { id: 'delete-markers', expiredDeleteMarkers: true },
+    { id: 'abandoned-uploads', abortUploadsDays: 1 },
+    // Chunks are as large as the files they become, and nobody would want them back.
+    { id: 'staged-chunks', prefix: 'runs/staged/', expireDays: 3, noncurrentDays: 1 },
+    { id: 'runs', prefix: 'runs/', expireDays: RUN_DAYS },
+  ];
+}
