@@ -1,0 +1,126 @@
+import type { RpmPackage } from '../rpm/package.ts';
+import { allDocuments, closing, DOCUMENTS, opening, type PerDocument, perDocument } from './documents.ts';
+import { GzipJoiner, type Piece, pieceOfDeflated, pieceOfText } from './gzip.ts';
+import { packageXml, type RepoPackage } from './package-xml.ts';
+import { entryOf, type RepoFile, type RepomdEntry, repomdFile } from './repomd.ts';
+import { indexOf, type PreviousRepository, type RepoIndex, reusableSegments } from './reuse.ts';
+import { type Segment, segmentsOf } from './segments.ts';
+
+export type { RepoPackage } from './package-xml.ts';
+export { RepoIndex } from './reuse.ts';
+
+/** Enough to keep zlib's threads busy. It bounds the uncompressed XML in memory. */
+const SEGMENTS_IN_FLIGHT = 4;
+
+export interface RepositoryInput<P extends RepoPackage> {
+  /** In any order. */
+  readonly packages: readonly P[];
+  /** Called once, with the packages that cannot be reused. The function it gives is called once for each, in that order. */
+  loadHeaders(needed: readonly P[]): Promise<(pkg: P) => RpmPackage>;
+  /** The revision and the timestamps of repomd.xml. */
+  readonly timestampSeconds: number;
+  readonly comps?: string | undefined;
+  /** Saves work, and never changes the result. */
+  readonly previous?: PreviousRepository | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface Repository {
+  /** In the order to publish them: repomd.xml is last. */
+  readonly files: RepoFile[];
+  readonly index: RepoIndex;
+  readonly reusedPackages: number;
+}
+
+/** Some packages cannot be described truthfully. */
+export class RepodataError extends Error {
+  override readonly name = 'RepodataError';
+  /** One for each such package. */
+  readonly problems: string[];
+
+  constructor(problems: string[]) {
+    super(problems.join('\n'));
+    this.problems = problems;
+  }
+}
+
+/** The repodata for some packages. The same input gives the same bytes. */
+export async function writeRepository<P extends RepoPackage>(input: RepositoryInput<P>): Promise<Repository> {
+  const { comps, signal } = input;
+  signal?.throwIfAborted();
+  const packages = input.packages.toSorted((a, b) => (a.href < b.href ? -1 : Number(a.href > b.href)));
+  const problems = repeatedPaths(packages);
+  const segments = segmentsOf(packages);
+  const keys = segments.map(({ key }) => key);
+  const reusable = await reusableSegments(input.previous, new Set(keys));
+  const needed = segments.flatMap((segment) => (reusable.has(segment.key) ? [] : segment.packages));
+  const headerOf = await input.loadHeaders(needed);
+
+  const written = await writeDocuments(packages.length, segments, async (segment) => {
+    signal?.throwIfAborted();
+    const deflated = reusable.get(segment.key);
+    if (deflated) return allDocuments((document) => pieceOfDeflated(deflated[document]));
+    const elements = segment.packages.map((pkg) => packageXml(pkg, headerOf(pkg)));
+    problems.push(...elements.flatMap(({ problem }) => problem ?? []));
+    return allDocuments((document) => pieceOfText(elements.map((xml) => xml[document]).join('')));
+  });
+  if (problems.length > 0) throw new RepodataError(problems);
+
+  const entries = DOCUMENTS.map((document) => written[document].entry);
+  if (comps !== undefined) entries.push(...(await compsEntries(comps)));
+  return {
+    files: [...entries.map(({ file }) => file), repomdFile(entries, input.timestampSeconds)],
+    index: indexOf(
+      keys,
+      perDocument((name) => ({ sha256: written[name].entry.file.sha256, offsets: written[name].offsets })),
+    ),
+    reusedPackages: packages.length - needed.length,
+  };
+}
+
+function repeatedPaths(sorted: readonly RepoPackage[]): string[] {
+  const hrefs = new Set(sorted.filter(({ href }, at) => href === sorted[at + 1]?.href).map(({ href }) => href));
+  return [...hrefs].map((href) => `More than one package has the path ${href}. Exclude all but one.`);
+}
+
+async function writeDocuments<P>(
+  packageCount: number,
+  segments: readonly Segment<P>[],
+  piecesOf: (segment: Segment<P>) => Promise<PerDocument<Piece>>,
+): Promise<PerDocument<{ entry: RepomdEntry; offsets: number[] }>> {
+  const joiners = perDocument(() => new GzipJoiner());
+  const offsets = perDocument((): number[] => []);
+  const add = (pieces: PerDocument<Piece>): void => {
+    for (const document of DOCUMENTS) {
+      joiners[document].add(pieces[document]);
+      offsets[document].push(joiners[document].offset);
+    }
+  };
+  add(await allDocuments((document) => pieceOfText(opening(document, packageCount))));
+  for await (const pieces of workAhead(segments, piecesOf)) add(pieces);
+  return allDocuments(async (document) => {
+    joiners[document].add(await pieceOfText(closing(document)));
+    return { entry: entryOf(document, `${document}.xml.gz`, joiners[document].end()), offsets: offsets[document] };
+  });
+}
+
+/** The results in order, with the next few already under way. */
+async function* workAhead<T, R>(items: readonly T[], work: (item: T) => Promise<R>): AsyncGenerator<R> {
+  const started: Promise<R>[] = [];
+  for (const item of items) {
+    const result = work(item);
+    // A failure is thrown when its turn comes, and must not count as unhandled until then.
+    result.catch(() => {});
+    started.push(result);
+    if (started.length === SEGMENTS_IN_FLIGHT) yield* started.splice(0, 1);
+  }
+  yield* started;
+}
+
+/** dnf takes the compressed copy, and older tools the plain one. */
+async function compsEntries(comps: string): Promise<RepomdEntry[]> {
+  const piece = await pieceOfText(comps);
+  const joiner = new GzipJoiner();
+  joiner.add(piece);
+  return [entryOf('group', 'comps.xml', piece.plain), entryOf('group_gz', 'comps.xml.gz', joiner.end())];
+}

@@ -1,0 +1,71 @@
+import { z } from 'zod';
+import { allDocuments, DOCUMENTS, type PerDocument, perDocument } from './documents.ts';
+import { dataFileName, sha256Of } from './repomd.ts';
+
+/** Raise this when the XML or the compression of any RPM changes, be it here or in the header reader. */
+const WRITER_VERSION = 1;
+/** Another build of zlib may deflate to other bytes, and a mix of two would depend on what came before. */
+const WRITER = `${WRITER_VERSION} zlib-${process.versions.zlib} ${process.arch}`;
+
+const DocumentIndex = z.object({
+  sha256: z.string(),
+  /** Where each segment starts in the compressed file, and then where the last one ends. */
+  offsets: z.array(z.int().nonnegative()),
+});
+type DocumentIndex = z.infer<typeof DocumentIndex>;
+
+/** What a later repository needs to reuse this one's work. */
+export const RepoIndex = z.object({
+  writer: z.string(),
+  /** Of the segments, in order. */
+  keys: z.array(z.string()),
+  documents: z.object(perDocument(() => DocumentIndex)),
+  /** Of the fields above: a wrong offset would put the wrong packages into a sound file. */
+  digest: z.string(),
+});
+export type RepoIndex = z.infer<typeof RepoIndex>;
+
+export interface PreviousRepository {
+  readonly index: RepoIndex;
+  /** Undefined for a file that is gone. */
+  read(name: string): Promise<Buffer | undefined>;
+}
+
+export function indexOf(keys: string[], documents: PerDocument<DocumentIndex>): RepoIndex {
+  const fields = { writer: WRITER, keys, documents };
+  return { ...fields, digest: digestOf(fields) };
+}
+
+function digestOf({ writer, keys, documents }: Omit<RepoIndex, 'digest'>): string {
+  return sha256Of(
+    JSON.stringify([writer, keys, DOCUMENTS.map((name) => [documents[name].sha256, documents[name].offsets])]),
+  );
+}
+
+/** The deflated bytes of those wanted segments that the previous repository has, by key. None if anything is amiss. */
+export async function reusableSegments(
+  previous: PreviousRepository | undefined,
+  wanted: ReadonlySet<string>,
+): Promise<Map<string, PerDocument<Buffer>>> {
+  const found = new Map<string, PerDocument<Buffer>>();
+  if (previous?.index.writer !== WRITER) return found;
+  const { keys, documents, digest } = previous.index;
+  if (digest !== digestOf(previous.index) || !keys.some((key) => wanted.has(key))) return found;
+
+  const { primary, filelists, other } = await allDocuments(async (document) => {
+    const { sha256 } = documents[document];
+    const body = await previous.read(dataFileName(sha256, `${document}.xml.gz`));
+    return body && sha256Of(body) === sha256 ? body : undefined;
+  });
+  if (!primary || !filelists || !other) return found;
+
+  const bodies = { primary, filelists, other };
+  for (const [at, key] of keys.entries()) {
+    if (!wanted.has(key)) continue;
+    found.set(
+      key,
+      perDocument((name) => bodies[name].subarray(documents[name].offsets[at], documents[name].offsets[at + 1])),
+    );
+  }
+  return found;
+}
