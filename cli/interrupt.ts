@@ -13,3 +13,7 @@ export function interrupted(): AbortSignal {
   }
   return interruption.signal;
 }
+
+export async function untilAborted(signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await new Promise((resolve) => signal.addEventListener('abort', resolve));
+}

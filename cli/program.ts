@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
+import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
 import { type CommonOptions, DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './options.ts';
@@ -47,6 +48,10 @@ export function createProgram(done: (ok: boolean) => void): Command {
   command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
     async (run) => done(await (await import('./commands/status.ts')).status(run, all({}))),
   );
+
+  command('serve', 'serve a local mirror on loopback, fetching what it lacks', 'serve --local ./mirror --port 8080')
+    .option('--port <n>', 'the port; 0 takes any free one', wholeNumber, 8080)
+    .action(async (own) => done(await (await import('./commands/serve.ts')).serve(all<ServeOptions>(own))));
 
   command(
     'verify',

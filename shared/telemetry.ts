@@ -6,6 +6,7 @@ export type Metric =
   | 'Mismatches'
   | 'LeaseSteals'
   | 'DamagedObjects'
+  | 'GatewayErrors'
   | 'RunsFinished'
   | 'RunsFailed'
   | 'LagSeconds';

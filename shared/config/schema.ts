@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { ComposeConfig } from './compose.ts';
 import { Arches, BaseUrl, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
+import { GatewayConfig } from './gateway.ts';
 import { StackConfig } from './stack.ts';
 
 const Path = z.string().min(1);
@@ -51,6 +52,7 @@ export const Config = z.strictObject({
     .superRefine(requireUniqueNames)
     .default(() => [])
     .describe('The composes to publish. Default: none.'),
+  gateway: GatewayConfig.prefault({}).describe('Who may use the gateway. Default: that of each key.'),
   retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
   stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: that of each key.'),
 });

@@ -38,6 +38,10 @@ export const ObjectRecord = z.object({
   /** The sweep marks what seems unneeded `candidate`, then `idle`. A repair marks what it found wrong `damaged`. */
   mark: z.enum(['candidate', 'idle', 'damaged']).optional(),
   usedAtMs: z.number().optional(),
+  /** When the gateway last asked the hub about it. */
+  checkedAtMs: z.number().optional(),
+  /** The latest run to which the gateway handed it. */
+  pullRun: z.string().optional(),
   staged: Staged.optional(),
   leaseExpiresAtMs: z.number().optional(),
 });
@@ -91,8 +95,9 @@ export function sourceOf(stored: Stored): KojiFile {
   return parseStored(KojiFile, JSON.parse(stored.source), `The source of the file with SHA-256 ${stored.sha256}`);
 }
 
+/** An RPM's check is left out, because the hub can give it again, and may by then give another. */
 export function sourceText(file: KojiFile): string {
-  return JSON.stringify({ ...file, check: undefined });
+  return JSON.stringify(file.kind === 'rpm' ? { ...file, check: undefined } : file);
 }
 
 /** Whether the stored bytes are the ones that `check` describes. */

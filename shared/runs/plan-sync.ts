@@ -32,7 +32,7 @@ function failuresOf(entry: Entry, sigkeys: readonly string[]): Failure[] {
   return entry.kind === 'failure' ? [entry.failure] : [];
 }
 
-function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
+export function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
   // Even of large files, a batch holds enough to use several connections.
   const weigh = (file: KojiFile): number => Math.min(file.sizeBytes, limits.batchBytes / Math.max(4, connections));
   const groups = inWeighedGroups(files, weigh, limits.batchFiles, limits.batchBytes);

@@ -6,7 +6,7 @@ import { advanceRun, failRun } from './ending.ts';
 import { saveFailures } from './failures.ts';
 import type { PlanJob } from './jobs.ts';
 import { Plan, planKey } from './plan-document.ts';
-import { planSync } from './plan-sync.ts';
+import { fetchJobs, planSync } from './plan-sync.ts';
 import { planVerify } from './plan-verify.ts';
 import { getRun, hasEnded, type Run, updateRun } from './run.ts';
 
@@ -34,11 +34,13 @@ export async function planRun(mirror: Mirror, { runId }: PlanJob, signal: AbortS
   await advanceRun(mirror, planned);
 }
 
-function makePlan(mirror: Mirror, { id, request }: Run, signal: AbortSignal): Promise<Plan> {
+async function makePlan(mirror: Mirror, { id, request }: Run, signal: AbortSignal): Promise<Plan> {
   switch (request.kind) {
     case 'sync':
       return planSync(mirror, id, request, signal);
     case 'verify':
       return planVerify(mirror, id, request);
+    case 'pull':
+      return { head: { files: 1, present: 0, skipped: 0, failures: [] }, rows: fetchJobs(mirror, id, [request.file]) };
   }
 }

@@ -47,6 +47,7 @@ export async function fullReportOf(backend: Backend, run: Run): Promise<FullRepo
 
 function subjectOf({ request }: Run): string {
   if (request.kind === 'verify') return request.repair ? 'verify and repair' : 'verify';
+  if (request.kind === 'pull') return request.file.path;
   const { tag, builds, tasks } = request.selection;
   return [...(tag === undefined ? [] : [tag]), ...builds, ...tasks.map((id) => `task ${id}`)].join(', ');
 }

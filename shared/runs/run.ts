@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
+import { KojiFile } from '../koji/files.ts';
 import { KojiEvent } from '../koji/listing.ts';
 import { Selection } from '../koji/selection.ts';
 import type { Backend } from '../mirror/mirror.ts';
@@ -13,7 +14,10 @@ export type SyncRequest = z.infer<typeof SyncRequest>;
 const VerifyRequest = z.object({ kind: z.literal('verify'), repair: z.boolean() });
 export type VerifyRequest = z.infer<typeof VerifyRequest>;
 
-export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, VerifyRequest]);
+/** One file that the gateway was asked for, and could not fetch within a request. */
+const PullRequest = z.object({ kind: z.literal('pull'), file: KojiFile });
+
+export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, VerifyRequest, PullRequest]);
 export type RunRequest = z.infer<typeof RunRequest>;
 
 export const Run = z.object({

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { mapLimited } from '../concurrency.ts';
-import type { Failure, KojiFile } from '../koji/files.ts';
+import type { Failure } from '../koji/files.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { getRecord, getRecords, parseRecord, recordKey, type Stored, sourceOf } from '../mirror/records.ts';
 import { Lease } from '../storage/lease.ts';
@@ -35,7 +35,7 @@ export async function verifyBatch(backend: Backend, job: VerifyJob, signal: Abor
         ? 'Fetch it again with --repair.'
         : 'Koji no longer has these bytes: restore them from a backup.';
       failures.push({ file: nameOf(key), cause: finding.cause, message: `${nameOf(key)}: ${finding.reason} ${cure}` });
-    } else if (await markDamaged(backend, key, stored)) damaged.push(refetchable(stored));
+    } else if (await markDamaged(backend, key, stored)) damaged.push(sourceOf(stored));
     else keys.push(key);
   });
 
@@ -83,9 +83,4 @@ async function markDamaged({ table, now }: Backend, key: string, stored: Stored)
   const record = parseRecord(lease.item);
   const unchanged = record.stored?.storedAtMs === stored.storedAtMs && record.mark !== 'idle';
   return (await lease.release(unchanged ? { mark: 'damaged' } : {})) && unchanged;
-}
-
-function refetchable(stored: Stored): KojiFile {
-  const file = sourceOf(stored);
-  return file.kind === 'scratch' ? { ...file, check: { method: 'rpm-digests' } } : file;
 }

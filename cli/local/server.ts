@@ -1,0 +1,85 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { pipeline } from 'node:stream/promises';
+import { errorCode, UsageError } from '../../shared/errors.ts';
+import { OPEN } from '../../shared/gateway/access.ts';
+import { sendBytes } from '../../shared/gateway/delivery.ts';
+import type { Gateway } from '../../shared/gateway/gateway.ts';
+import { handle } from '../../shared/gateway/handle.ts';
+import { HttpError, type Request } from '../../shared/gateway/http.ts';
+import { FREE_TURNS } from '../../shared/gateway/koji-turns.ts';
+import type { Mirror } from '../../shared/mirror/mirror.ts';
+
+export interface LocalServer {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+/** Runs the gateway's handler on loopback. */
+export async function startServer(
+  mirror: Mirror,
+  port: number,
+  overrides: Partial<Gateway> = {},
+): Promise<LocalServer> {
+  const stop = new AbortController();
+  const gateway: Gateway = {
+    mirror,
+    access: OPEN,
+    deliver: sendBytes(mirror.store),
+    turns: FREE_TURNS,
+    fetchUpToBytes: Number.POSITIVE_INFINITY,
+    deadline: stop.signal,
+    ...overrides,
+  };
+  const answering = new Set<Promise<void>>();
+  const server = createServer({ keepAliveTimeout: 60_000 }, (incoming, outgoing) => {
+    const done: Promise<void> = answer(gateway, incoming, outgoing).finally(() => answering.delete(done));
+    answering.add(done);
+  });
+  await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: unknown) => {
+    const why = errorCode(error) === 'EADDRINUSE' ? 'is in use' : `cannot be used (${errorCode(error)})`;
+    throw new UsageError(`Port ${port} ${why}. Choose another with --port.`);
+  });
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    close: async () => {
+      stop.abort(new Error('The server is stopping.'));
+      server.close().closeAllConnections();
+      await Promise.all(answering);
+    },
+  };
+}
+
+async function answer(gateway: Gateway, incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
+  const gone = new AbortController();
+  outgoing.once('close', () => gone.abort());
+  const { status, headers, body } = await handle(gateway, requestOf(gateway, incoming, gone.signal));
+  outgoing.writeHead(status, headers);
+  if (typeof body !== 'object') return void outgoing.end(body);
+  // A client that leaves early is no error of ours, and a failed read shows as a body cut short.
+  await pipeline(body, outgoing).catch(() => undefined);
+}
+
+function requestOf({ mirror }: Gateway, incoming: IncomingMessage, signal: AbortSignal): Request {
+  const { host = '' } = incoming.headers;
+  const authority = /^[\w.-]+(:\d+)?$/.test(host) ? host : `127.0.0.1:${incoming.socket.localPort}`;
+  return {
+    method: incoming.method ?? '',
+    rawPath: incoming.url?.split('?')[0] ?? '',
+    headers: Object.fromEntries(Object.entries(incoming.headers).map(([name, value]) => [name, value?.toString()])),
+    baseUrl: mirror.config.gateway.url ?? `http://${authority}`,
+    signal,
+    async readBody(maxBytes) {
+      const chunks: Buffer[] = [];
+      let sizeBytes = 0;
+      // Read to the end either way, or the client would see a reset and not the answer.
+      for await (const chunk of incoming) {
+        sizeBytes += chunk.length;
+        if (sizeBytes <= maxBytes) chunks.push(chunk);
+      }
+      if (sizeBytes > maxBytes) throw new HttpError(413, `The body is over the limit of ${maxBytes} bytes.`);
+      return Buffer.concat(chunks);
+    },
+  };
+}

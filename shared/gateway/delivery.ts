@@ -1,0 +1,75 @@
+import type { ByteRange, ObjectStore } from '../storage/object-store.ts';
+import { HttpError, type Request, type Response } from './http.ts';
+
+export interface Servable {
+  readonly key: string;
+  readonly sha256: string;
+  readonly sizeBytes: number;
+  readonly modifiedAtMs: number;
+  /** When given, only this version of the object will do. */
+  readonly version?: string | undefined;
+  /** The name that the client asked for, which decides the content type. */
+  readonly name: string;
+}
+
+/** Answers a GET for a stored object. Undefined if it turns out not to be there, or not in that version. */
+export type Deliver = (object: Servable, request: Request) => Promise<Response | undefined>;
+
+/** Never HTML or XML: a file from Koji must not be able to run as a page of this site. */
+export function contentTypeOf(name: string): string {
+  if (name.endsWith('.rpm')) return 'application/x-rpm';
+  if (name.endsWith('.json')) return 'application/json';
+  const isText = /\.(log|txt|repo|xml|asc|sha256)$|^(COMPOSE_ID|STATUS)$|CHECKSUM$/.test(name);
+  return isText ? 'text/plain; charset=utf-8' : 'application/octet-stream';
+}
+
+/** The answer to HEAD, which needs nothing but the record. */
+export function describe({ sha256, sizeBytes, modifiedAtMs, name }: Servable): Response {
+  const headers = {
+    'content-type': contentTypeOf(name),
+    'content-length': String(sizeBytes),
+    'accept-ranges': 'bytes',
+    etag: `"${sha256}"`,
+    'last-modified': new Date(modifiedAtMs).toUTCString(),
+    'repr-digest': `sha-256=:${Buffer.from(sha256, 'hex').toString('base64')}:`,
+  };
+  return { status: 200, headers };
+}
+
+/** Local mode's delivery: the bytes themselves. */
+export function sendBytes(store: ObjectStore): Deliver {
+  return async (object, request) => {
+    const { headers } = describe(object);
+    const known = request.headers['if-none-match']?.split(',').map((tag) => tag.trim().replace(/^W\//, ''));
+    if (known?.some((tag) => tag === '*' || tag === headers.etag))
+      return { status: 304, headers: { etag: `"${object.sha256}"` } };
+
+    const validator = request.headers['if-range'];
+    const range =
+      validator === undefined || validator === headers.etag ? rangeOf(request, object.sizeBytes) : undefined;
+    const opened = await store.open(object.key, range);
+    if (!opened) return undefined;
+    if (opened.info.sizeBytes !== object.sizeBytes || (object.version ?? opened.info.version) !== opened.info.version) {
+      for await (const _ of opened.body) break;
+      return undefined;
+    }
+    if (!range) return { status: 200, headers, body: opened.body };
+    const span = `bytes ${range.offset}-${range.offset + range.length - 1}/${object.sizeBytes}`;
+    return {
+      status: 206,
+      headers: { ...headers, 'content-length': String(range.length), 'content-range': span },
+      body: opened.body,
+    };
+  };
+}
+
+/** One range. HTTP lets a server ignore any other kind. */
+function rangeOf({ headers }: Request, sizeBytes: number): ByteRange | undefined {
+  const [, from = '', to = ''] = /^bytes=(\d*)-(\d*)$/.exec(headers.range?.trim() ?? '') ?? [];
+  if ((from === '' && to === '') || (from !== '' && to !== '' && Number(to) < Number(from))) return undefined;
+  const offset = from === '' ? Math.max(0, sizeBytes - Number(to)) : Number(from);
+  const end = from === '' || to === '' ? sizeBytes : Math.min(sizeBytes, Number(to) + 1);
+  if (offset >= end)
+    throw new HttpError(416, 'The range is outside the file.', { 'content-range': `bytes */${sizeBytes}` });
+  return { offset, length: end - offset };
+}

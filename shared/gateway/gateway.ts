@@ -1,0 +1,16 @@
+import type { Mirror } from '../mirror/mirror.ts';
+import type { Access } from './access.ts';
+import type { Deliver } from './delivery.ts';
+import type { KojiTurns } from './koji-turns.ts';
+
+/** What the handler needs. A deployed gateway and a local one differ only in these. */
+export interface Gateway {
+  readonly mirror: Mirror;
+  readonly access: Access;
+  readonly deliver: Deliver;
+  readonly turns: KojiTurns;
+  /** A larger file is left to the fetch workers, which can spread it over several invocations. */
+  readonly fetchUpToBytes: number;
+  /** Aborts when this process has to stop fetching. A client that gives up does not cause that. */
+  readonly deadline: AbortSignal;
+}

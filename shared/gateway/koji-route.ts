@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Place, placeOf } from '../koji/locate.ts';
+import { getRecord, kojiKey, type ObjectRecord, type Stored } from '../mirror/records.ts';
+import { unauthorized } from './access.ts';
+import { describe } from './delivery.ts';
+import type { Gateway } from './gateway.ts';
+import { HttpError, type Request, type Response, tryLater } from './http.ts';
+import { noteUse } from './last-use.ts';
+import { notInKoji, pullThrough } from './pull-through.ts';
+import type { RequestPath } from './request-path.ts';
+
+const FIRST_POLL_MS = 50;
+const LONGEST_POLL_MS = 2_000;
+const MAX_FETCHES = 5;
+
+/** Serves `/koji/<path>`, mirroring the file first if need be. */
+export async function serveKoji(
+  gateway: Gateway,
+  request: Request,
+  path: RequestPath,
+  mayFetch: boolean,
+): Promise<Response> {
+  const place = path.isDirectory ? undefined : placeOf(path.segments);
+  // Not 404: Koji may well have it.
+  if (!place) throw new HttpError(403, 'Only the files of builds and tasks are mirrored here.');
+
+  const pull = pullThrough(gateway, place);
+  let fresh = false;
+  for (let pollMs = FIRST_POLL_MS, fetches = 0; fetches < MAX_FETCHES; ) {
+    const { record, version } = await lookUp(gateway, place);
+    const { stored, mark } = record;
+    // An idle file could go at any moment, so it is revived first by those who may.
+    if (stored && version !== false && mark !== 'damaged' && (mark !== 'idle' || !mayFetch)) {
+      const verdict = fresh ? 'current' : await noteUse(gateway, place.path, record, stored, mayFetch);
+      if (verdict === 'withdrawn') throw notInKoji();
+      if (verdict !== 'current') {
+        // If the new bytes cannot be had now, the verified old ones are still better than an error.
+        await pull.replace(verdict).catch(() => undefined);
+        fresh = true;
+        continue;
+      }
+      const response = await answer(gateway, request, place, stored, version);
+      if (response) return response;
+    }
+    if (!mayFetch) throw unauthorized('This file is not mirrored yet, and fetching it needs the token.');
+    if (request.signal.aborted) throw tryLater('The file is still being fetched from Koji. Ask again shortly.');
+    fresh = true;
+    if ((await pull.step(record)) === 'done') {
+      fetches++;
+      continue;
+    }
+    await sleep(pollMs, undefined, { signal: request.signal }).catch(() => undefined);
+    pollMs = Math.min(LONGEST_POLL_MS, pollMs * 1.5);
+  }
+  throw new Error(`${place.path} was fetched ${MAX_FETCHES} times and still cannot be served.`);
+}
+
+/** `version` is false if the object is known to be missing, and undefined if it was not looked at. */
+async function lookUp(
+  { mirror }: Gateway,
+  { path }: Place,
+): Promise<{ record: ObjectRecord; version?: string | false }> {
+  const { store, table } = mirror;
+  const key = kojiKey(path);
+  const early = store.headIsFree ? await store.head(key) : undefined;
+  const record = await getRecord(table, key);
+  if (!store.headIsFree && record.mark !== 'idle') return { record };
+  const info = early ?? (await store.head(key));
+  return { record, version: info && info.sizeBytes === record.stored?.sizeBytes ? info.version : false };
+}
+
+async function answer(
+  { deliver }: Gateway,
+  request: Request,
+  { path, rest }: Place,
+  { sha256, sizeBytes, storedAtMs }: Stored,
+  version: string | undefined,
+): Promise<Response | undefined> {
+  const object = { key: kojiKey(path), sha256, sizeBytes, modifiedAtMs: storedAtMs, version, name: rest.at(-1) ?? '' };
+  return request.method === 'HEAD' ? describe(object) : deliver(object, request);
+}

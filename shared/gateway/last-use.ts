@@ -1,0 +1,59 @@
+import { messageOf } from '../errors.ts';
+import { FileError, type KojiFile } from '../koji/files.ts';
+import { currentChecks } from '../koji/signatures.ts';
+import { kojiKey, type ObjectRecord, recordKey, type Stored, satisfies, sourceOf } from '../mirror/records.ts';
+import type { Gateway } from './gateway.ts';
+
+const DAY_MS = 86_400_000;
+/** A read of a stored file must not hang on a hub that does. */
+const HUB_PATIENCE_MS = 3_000;
+
+/** `withdrawn` means that Koji has deleted the signature. A file means that Koji has other bytes, which it describes. */
+type Verdict = 'current' | 'withdrawn' | KojiFile;
+
+/** At most daily, notes that a file is in use and asks the hub whether it has changed. */
+export async function noteUse(
+  gateway: Gateway,
+  path: string,
+  record: ObjectRecord,
+  stored: Stored,
+  mayAskHub: boolean,
+): Promise<Verdict> {
+  const { table, now, telemetry } = gateway.mirror;
+  const nowMs = now();
+  const dueMs = nowMs - DAY_MS;
+  const check = mayAskHub && (record.checkedAtMs ?? stored.storedAtMs) < dueMs;
+  const use = record.mark === 'candidate' || (record.usedAtMs ?? 0) < dueMs;
+  if (record.mark === 'idle' || !(check || use)) return 'current';
+
+  const key = recordKey(kojiKey(path));
+  try {
+    // Of the readers that come at once, the one whose write succeeds asks the hub.
+    const won = await table.update(key, {
+      set: { usedAtMs: nowMs, mark: undefined, ...(check ? { checkedAtMs: nowMs } : {}) },
+      condition:
+        'attribute_exists(#stored) AND (attribute_not_exists(#mark) OR #mark = :candidate)' +
+        (check ? ' AND (attribute_not_exists(#checkedAtMs) OR #checkedAtMs < :dueMs)' : ''),
+      values: { candidate: 'candidate', dueMs },
+    });
+    if (!won || !check) return 'current';
+    const verdict = await askHub(gateway, stored);
+    // What is stored is known to be out of date, so the next reader has to ask again.
+    if (verdict !== 'current')
+      await table.update(key, { set: { checkedAtMs: 0 }, condition: 'attribute_exists(#stored)' });
+    return verdict;
+  } catch (error) {
+    telemetry.log('warn', 'A stored file is served without its daily check', { path, error: messageOf(error) });
+    return 'current';
+  }
+}
+
+async function askHub({ mirror, turns }: Gateway, stored: Stored): Promise<Verdict> {
+  const file = sourceOf(stored);
+  if (file.kind !== 'rpm') return 'current';
+  const endTurn = await turns();
+  if (!endTurn) throw new Error('All connections to Koji are in use.');
+  const [check] = await currentChecks(mirror.koji, [file], AbortSignal.timeout(HUB_PATIENCE_MS)).finally(endTurn);
+  if (check instanceof FileError) return check.kind === 'unsigned' ? 'withdrawn' : 'current';
+  return !check || satisfies(stored, check) ? 'current' : { ...file, check };
+}

@@ -1,0 +1,127 @@
+import { messageOf } from '../errors.ts';
+import { KojiUnavailable } from '../koji/errors.ts';
+import { type Failure, FileError, type KojiFile } from '../koji/files.ts';
+import { locate, type Place } from '../koji/locate.ts';
+import { fetchFiles } from '../mirror/fetch-files.ts';
+import { kojiKey, type ObjectRecord, recordKey, type Stored, sourceOf } from '../mirror/records.ts';
+import { readFailures } from '../runs/failures.ts';
+import { getRun, hasEnded, newRunId, startRun } from '../runs/run.ts';
+import type { Gateway } from './gateway.ts';
+import { HttpError, tryLater } from './http.ts';
+
+/** `waiting` means that someone else has to get further before there is any point in looking again. */
+type Progress = 'done' | 'waiting';
+
+export interface Pull {
+  /** Takes the next step towards having the file. Throws HttpError if it cannot be had. */
+  step(record: ObjectRecord): Promise<Progress>;
+  replace(file: KojiFile): Promise<Progress>;
+}
+
+/** Requests that one process gets for the same file share one attempt. */
+const attempts = new WeakMap<object, Map<string, Promise<Progress>>>();
+
+export function notInKoji(): HttpError {
+  return new HttpError(404, 'Koji has no such file.');
+}
+
+/** One request's efforts to get a file mirrored. */
+export function pullThrough(gateway: Gateway, place: Place): Pull {
+  const { mirror } = gateway;
+  let file: KojiFile | undefined;
+  let awaitedRun: string | undefined;
+
+  async function fetchInTurn(record: ObjectRecord): Promise<Progress> {
+    const endTurn = await gateway.turns();
+    if (!endTurn) return 'waiting';
+    try {
+      // Reviving needs no hub, so it works while Koji is down.
+      file ??= record.stored && record.mark === 'idle' ? asStored(record.stored) : await askHub(gateway, place);
+      if (file.sizeBytes <= gateway.fetchUpToBytes) {
+        const outcome = (await fetchFiles(mirror, [file], gateway.deadline)).get(file);
+        if (outcome?.status === 'failed') throw refusal(gateway, outcome.failure);
+        if (outcome?.status !== 'interrupted') return outcome?.status === 'busy' ? 'waiting' : 'done';
+      }
+    } finally {
+      await endTurn();
+    }
+    awaitedRun = await handToWorkers(gateway, file, record.pullRun);
+    return 'waiting';
+  }
+
+  function shared(record: ObjectRecord): Promise<Progress> {
+    const underWay = attempts.get(mirror) ?? new Map<string, Promise<Progress>>();
+    attempts.set(mirror, underWay);
+    const attempt = underWay.get(place.path) ?? fetchInTurn(record).finally(() => underWay.delete(place.path));
+    underWay.set(place.path, attempt);
+    return attempt;
+  }
+
+  return {
+    async step(record) {
+      const runId = awaitedRun ?? record.pullRun;
+      const run = runId === undefined ? undefined : await getRun(mirror, runId);
+      if (run && !hasEnded(run)) {
+        awaitedRun = run.id;
+        return 'waiting';
+      }
+      if (run?.state === 'failed' && awaitedRun) {
+        const [failure] = await readFailures(mirror, run);
+        throw refusal(gateway, failure ?? { file: place.path, cause: 'unavailable', message: run.error ?? '' });
+      }
+      // The record in hand may be older than the end of that run.
+      if (awaitedRun) {
+        awaitedRun = undefined;
+        return 'done';
+      }
+      return (record.leaseExpiresAtMs ?? 0) > mirror.now() ? 'waiting' : shared(record);
+    },
+    replace(changed) {
+      file = changed;
+      return shared({});
+    },
+  };
+}
+
+function asStored(stored: Stored): KojiFile {
+  const file = sourceOf(stored);
+  return file.kind === 'rpm' ? { ...file, check: { method: 'sha256', anyOf: [stored.sha256] } } : file;
+}
+
+async function askHub({ mirror, deadline }: Gateway, place: Place): Promise<KojiFile> {
+  const file = await locate(mirror.koji, place, deadline).catch((error: unknown) => {
+    mirror.telemetry.log('warn', 'The hub could not be asked about a file', {
+      path: place.path,
+      error: messageOf(error),
+    });
+    const passing = (error instanceof KojiUnavailable && error.retryable) || deadline.aborted;
+    if (passing || (error instanceof FileError && error.kind === 'unavailable')) {
+      throw tryLater('Koji cannot vouch for this file at the moment.');
+    }
+    throw new HttpError(502, "Koji's hub gave no usable answer about this file. The gateway's log has the cause.");
+  });
+  if (!file) throw notInKoji();
+  return file;
+}
+
+/** Starts a run for the file, unless another request has. The record names the run, so that all wait for the same. */
+async function handToWorkers(
+  { mirror }: Gateway,
+  file: KojiFile,
+  endedRun: string | undefined,
+): Promise<string | undefined> {
+  const pullRun = newRunId(mirror.now());
+  const claimed = await mirror.table.update(recordKey(kojiKey(file.path)), {
+    set: { pullRun },
+    condition: 'attribute_not_exists(#pullRun) OR #pullRun IN (:pullRun, :endedRun)',
+    values: { pullRun, endedRun: endedRun ?? pullRun },
+  });
+  return claimed && startRun(mirror, { kind: 'pull', file }, pullRun);
+}
+
+function refusal({ mirror }: Gateway, { file, cause, message }: Failure): HttpError {
+  mirror.telemetry.log('warn', message, { path: file, cause });
+  if (cause === 'missing' || cause === 'unsigned') return notInKoji();
+  if (cause === 'unavailable') return tryLater('Koji cannot deliver this file at the moment.');
+  return new HttpError(502, "What Koji sent for this file failed verification. The gateway's log has the details.");
+}

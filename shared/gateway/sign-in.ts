@@ -1,0 +1,24 @@
+// A Function URL renames WWW-Authenticate, so a browser never asks for a password. This form does it instead.
+import { type Access, isOneOf, TOKEN_COOKIE, unauthorized } from './access.ts';
+import { html, page } from './html.ts';
+import type { HttpError, Request, Response } from './http.ts';
+
+const MAX_FORM_BYTES = 4096;
+
+export function signInPage({ status, headers, message }: HttpError): Response {
+  const form = html`<h1>koji-mirror</h1>
+    <p>${message}</p>
+    <form method="post" action="/sign-in">
+      <label>Token <input type="password" name="token" autocomplete="current-password" required></label>
+      <button>Sign in</button>
+    </form>`;
+  const response = page('Sign in', form);
+  return { ...response, status, headers: { ...response.headers, ...headers } };
+}
+
+export async function signIn(access: Access, request: Request): Promise<Response> {
+  const token = new URLSearchParams((await request.readBody(MAX_FORM_BYTES)).toString()).get('token')?.trim() ?? '';
+  if (!isOneOf(token, await access.tokens())) throw unauthorized('That token is not valid.');
+  const cookie = `${TOKEN_COOKIE}=${Buffer.from(token).toString('base64url')}; Path=/; Secure; HttpOnly; SameSite=Strict`;
+  return { status: 303, headers: { location: '/', 'set-cookie': cookie } };
+}

@@ -1,0 +1,102 @@
+import { z } from 'zod';
+import { type KojiClient, kwargs } from './client.ts';
+import { KojiFault } from './errors.ts';
+import { FileError, type KojiFile, type RpmFile } from './files.ts';
+import { listingOf, orThrow } from './listing.ts';
+import { BUILD_COMPLETE, BuildRow, buildOf, type KojiBuild, type KojiRpm, nvr, nvra, RpmRow } from './rpms.ts';
+import { currentChecks } from './signatures.ts';
+import { listOutputs } from './tasks.ts';
+
+/** What a path under topdir says about the file it names. */
+export type Place = { readonly path: string; readonly volume: string; readonly rest: readonly string[] } & (
+  | { readonly kind: 'build'; readonly name: string; readonly version: string; readonly release: string }
+  | { readonly kind: 'task'; readonly taskId: number }
+);
+
+type BuildPlace = Extract<Place, { kind: 'build' }>;
+type TaskPlace = Extract<Place, { kind: 'task' }>;
+
+/** Closed, canceled and failed. */
+const ENDED_TASK_STATES = [2, 3, 5];
+
+/** Undefined unless the path is of a file in a build or in a task's output, which are the files that never change. */
+export function placeOf(segments: readonly string[]): Place | undefined {
+  const path = segments.join('/');
+  const onVolume = segments[0] === 'vol' && segments[1] !== 'DEFAULT';
+  const volume = (onVolume && segments[1]) || 'DEFAULT';
+  const [top, first = '', second = '', third = '', ...rest] = segments.slice(onVolume ? 2 : 0);
+  if (rest.length === 0) return undefined;
+  if (top === 'packages') return { kind: 'build', path, volume, name: first, version: second, release: third, rest };
+  const isTask = top === 'work' && first === 'tasks' && /^[1-9]\d{0,8}$/.test(third);
+  if (isTask && second === String(Number(third) % 10_000))
+    return { kind: 'task', path, volume, taskId: Number(third), rest };
+  return undefined;
+}
+
+/** Asks the hub about the file at a place. Undefined only when the hub has answered that there is none. */
+export function locate(koji: KojiClient, place: Place, signal: AbortSignal): Promise<KojiFile | undefined> {
+  return place.kind === 'build' ? locateInBuild(koji, place, signal) : locateInTask(koji, place, signal);
+}
+
+async function locateInBuild(koji: KojiClient, place: BuildPlace, signal: AbortSignal): Promise<KojiFile | undefined> {
+  const signed = place.rest[0] === 'data' && place.rest[1] === 'signed';
+  const [arch, file = '', ...more] = place.rest.slice(signed ? 3 : 0);
+  if (more.length > 0 || !file.endsWith(`.${arch}.rpm`)) return undefined;
+  const name = file.slice(0, -'.rpm'.length);
+
+  const calls = [
+    { method: 'getBuild', params: [nvr(place)] },
+    { method: 'getRPM', params: [name] },
+  ];
+  const [buildAnswer, rpmAnswer] = await koji.multiCall(calls, z.unknown(), { signal });
+  const build = buildAt(place, buildAnswer);
+  const rpm = build && (await rpmNamed(koji, build, name, rpmAnswer, signal));
+  if (!rpm) return undefined;
+
+  const sigkey = signed ? (place.rest[2] ?? null) : null;
+  const found: RpmFile = { kind: 'rpm', path: place.path, sizeBytes: rpm.sizeBytes, rpm, sigkey };
+  const [check] = await currentChecks(koji, [found], signal);
+  if (!(check instanceof FileError)) return { ...found, check };
+  if (check.kind === 'unsigned') return undefined;
+  throw check;
+}
+
+function buildAt(place: BuildPlace, answer: unknown): KojiBuild | undefined {
+  if (answer instanceof KojiFault && /invalid format/i.test(answer.message)) return undefined;
+  const row = BuildRow.nullable().parse(orThrow(answer));
+  if (row?.state !== BUILD_COMPLETE) return undefined;
+  const build = buildOf(row);
+  // Dashes can fall differently in an NVR than the slashes do in a path.
+  const same = build.name === place.name && build.version === place.version && build.release === place.release;
+  // A build on another volume is at its default path too.
+  return same && (place.volume === build.volume || place.volume === 'DEFAULT') ? build : undefined;
+}
+
+async function rpmNamed(
+  koji: KojiClient,
+  build: KojiBuild,
+  name: string,
+  answer: unknown,
+  signal: AbortSignal,
+): Promise<KojiRpm | undefined> {
+  const guess = RpmRow.safeParse(answer).data;
+  // Drafts share their RPMs' names, so a name alone may find another build's RPM, or none.
+  const rows =
+    guess?.build_id === build.id
+      ? [guess]
+      : await koji.call('listRPMs', [kwargs({ buildID: build.id })], z.array(RpmRow), { signal });
+  return listingOf(rows, [build]).rpms.find((rpm) => nvra(rpm) === name);
+}
+
+async function locateInTask(koji: KojiClient, place: TaskPlace, signal: AbortSignal): Promise<KojiFile | undefined> {
+  const { taskId, path } = place;
+  const task = await koji.call('getTaskInfo', [taskId], z.object({ state: z.number() }).nullable(), { signal });
+  if (!task) return undefined;
+  const outputs = await listOutputs(koji, [taskId], signal);
+  const output = outputs.find(({ name, volume }) => name === place.rest.join('/') && volume === place.volume);
+  if (!output?.name.endsWith('.rpm')) return undefined;
+  if (!ENDED_TASK_STATES.includes(task.state)) {
+    throw new FileError('unavailable', `task ${taskId} is still running, so its output may yet change.`);
+  }
+  return { kind: 'scratch', path, sizeBytes: output.sizeBytes, check: { method: 'rpm-digests' }, taskId };
+}
