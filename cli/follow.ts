@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LEASED_ELSEWHERE } from '../shared/mirror/fetch-files.ts';
 import { failRun } from '../shared/runs/ending.ts';
 import { type FullReport, fullReportOf, reportOf } from '../shared/runs/report.ts';
 import { getRun, hasEnded, type Run, type RunRequest, startRun, updateRun } from '../shared/runs/run.ts';
@@ -17,8 +18,11 @@ export class RunFollower implements Telemetry {
   #liveFiles = 0;
   #liveBytes = 0;
   #wake = new AbortController();
+  #isWaiting = false;
 
-  log(): void {}
+  log(_level: string, message: string): void {
+    if (message === LEASED_ELSEWHERE) this.#isWaiting = true;
+  }
 
   measure(metric: Metric, value: number): void {
     if (metric === 'FilesFetched' || metric === 'FilesPresent') this.#liveFiles += value;
@@ -31,10 +35,12 @@ export class RunFollower implements Telemetry {
     signal.throwIfAborted();
     this.#liveFiles = 0;
     this.#liveBytes = 0;
+    this.#isWaiting = false;
     const id = await startRun(target, request);
     if (!target.stop) printNote(`Started run ${id}.`);
     const bar = new ProgressBar();
     let heartbeatAtMs = Date.now();
+    let saidWaiting = false;
     let plannedDone: number | undefined;
     try {
       for (;;) {
@@ -45,6 +51,13 @@ export class RunFollower implements Telemetry {
         if (run.state !== 'planning') plannedDone ??= doneFiles(run);
         const done = Math.max(doneFiles(run), (plannedDone ?? 0) + this.#liveFiles);
         const total = run.state === 'planning' ? undefined : run.files;
+        if (this.#isWaiting && !saidWaiting) {
+          bar.clear();
+          printNote(
+            'Waiting for another command that is fetching the same files. If it has died, this one takes over within 5 minutes.',
+          );
+          saidWaiting = true;
+        }
         bar.show(reportOf(run).subject, done, total, Math.max(run.bytes, this.#liveBytes));
 
         if (signal.aborted) await abandon(target, id);

@@ -13,7 +13,8 @@ const PING_MS = 10_000;
 export class HostFinder {
   readonly #dir: string;
   #found: Promise<Endpoint> | undefined;
-  #child: ChildProcess | undefined;
+  /** More than one when a host of ours was slow to answer, and another stood against it. */
+  readonly #children = new Set<ChildProcess>();
 
   constructor(dir: string) {
     this.#dir = dir;
@@ -32,10 +33,10 @@ export class HostFinder {
   /** Stops the host if it is ours. The other commands then elect a new one. */
   async close(): Promise<void> {
     await this.#found?.catch(() => undefined);
-    const child = this.#child;
-    if (!child || child.exitCode !== null || child.signalCode !== null) return;
-    child.stdin?.end();
-    await once(child, 'exit');
+    for (const child of this.#children) {
+      child.stdin?.end();
+      await once(child, 'exit');
+    }
   }
 
   async #find(): Promise<Endpoint> {
@@ -57,7 +58,9 @@ export class HostFinder {
 
   async #stand(): Promise<void> {
     const child = spawn(process.execPath, [packagePath('dist/cli/table-host.js'), this.#dir], { detached: true });
-    this.#child = child;
+    this.#children.add(child);
+    const forget = (): void => void this.#children.delete(child);
+    child.once('exit', forget).once('error', forget);
     let stderr = '';
     child.stdin.on('error', () => {});
     child.stderr.on('data', (text) => {

@@ -21,8 +21,12 @@ export const TaggedRpms = z.tuple([z.array(RpmRow), z.array(BuildRow)]);
 export async function pinEvent(koji: KojiClient, id: number | undefined, signal?: AbortSignal): Promise<KojiEvent> {
   const last = await koji.call('getLastEvent', [], KojiEvent, { signal });
   if (id === undefined) return last;
-  if (id > last.id) throw new NotInKoji(`Koji has no event ${id}. Its latest is ${last.id}.`);
-  return koji.call('getEvent', [id], KojiEvent, { signal });
+  try {
+    return await koji.call('getEvent', [id], KojiEvent, { signal });
+  } catch (error) {
+    if (!(error instanceof KojiFault && (id > last.id || /no rows|No such/i.test(error.message)))) throw error;
+    throw new NotInKoji(`Koji has no event ${id}. Its latest is ${last.id}.`);
+  }
 }
 
 /** The RPMs of the latest builds in a tag. The hub applies inheritance and blocks. */

@@ -45,20 +45,14 @@ export async function* receive(transfer: Transfer, offset: number, onRebuild: ()
   }
 }
 
-export function verifierFor(file: KojiFile, check: Check, rebuilt: boolean): Verifier {
-  return new Verifier(file, check, rebuilt || (file.kind === 'rpm' && file.sigkey === null));
-}
-
 /** Streams the file from Koji into a draft, verifying it on the way. */
 export async function downloadWhole(transfer: Transfer, check: Check): Promise<Download> {
   const { mirror, file } = transfer;
   let rebuilt = false;
-  let verifier = verifierFor(file, check, false);
+  const verifier = new Verifier(file, check);
   const onRebuild = (): void => {
     rebuilt = true;
-    if (transfer.receivedBytes === startBytes) verifier = verifierFor(file, check, true);
   };
-  const startBytes = transfer.receivedBytes;
   async function* body(): AsyncGenerator<Buffer> {
     for await (const chunk of receive(transfer, 0, onRebuild)) {
       verifier.write(chunk);

@@ -18,7 +18,7 @@ import {
   satisfies,
   sourceText,
 } from './records.ts';
-import { downloadStaged, newStaging } from './staging.ts';
+import { downloadStaged, isStagedFor, newStaging } from './staging.ts';
 
 export type Outcome =
   | { readonly status: 'fetched'; readonly sizeBytes: number; readonly rebuilt: boolean }
@@ -55,8 +55,9 @@ export async function fetchFile(
   try {
     const record = parseRecord(lease.item);
     let { check } = file;
-    // A plan can be hours old. Before a stored file is replaced, the hub has the last word.
-    if (record.stored && !satisfies(record.stored, check)) check = await askAgain(transfer, check);
+    // A plan can be hours old. Before a stored file or staged work is dropped, the hub has the last word.
+    const storedDiffers = record.stored && !satisfies(record.stored, check);
+    if (storedDiffers || (record.staged && !isStagedFor(record.staged, check))) check = await askAgain(transfer, check);
     if (record.stored && satisfies(record.stored, check) && (await keep(transfer, record, record.stored))) {
       const usedAtMs = record.mark ? mirror.now() : record.usedAtMs;
       const released = await lease.release({ mark: undefined, staged: undefined, usedAtMs });
@@ -144,7 +145,9 @@ async function abandon(transfer: Transfer, check: Check, error: unknown): Promis
   if (error instanceof LeaseLost) return { status: 'busy' };
   const failure = failureOf(file, error);
   const change: Item = {};
-  if (failure?.cause === 'mismatch' || failure?.cause === 'invalid') change.staged = undefined;
+  const retryable = error instanceof KojiUnavailable && error.retryable;
+  // The chunks may be what is wrong, as when they reach past the end of the file.
+  if (failure && !retryable) change.staged = undefined;
   // Too slow to come in one piece: whoever is next saves it in chunks.
   const canStage = Number.isFinite(mirror.limits.stageOverBytes) && file.sizeBytes > mirror.limits.chunkBytes;
   if (signal.aborted && canStage && transfer.receivedBytes > 0 && !transfer.progressed && !lease.item.staged) {
@@ -158,7 +161,7 @@ async function abandon(transfer: Transfer, check: Check, error: unknown): Promis
   if (signal.aborted && error === signal.reason) return { status: 'interrupted', progressed: transfer.progressed };
   if (!failure) throw error;
   if (failure.cause === 'mismatch') mirror.telemetry.measure('Mismatches', 1);
-  return { status: 'failed', failure, retryable: error instanceof KojiUnavailable && error.retryable };
+  return { status: 'failed', failure, retryable };
 }
 
 /** Undefined if the error is not Koji's doing. */

@@ -10,6 +10,8 @@ import { checkPresence } from './presence.ts';
 /** More files than connections are under way, so that leases and commits leave no connection idle. */
 const FILES_PER_CONNECTION = 2;
 
+export const LEASED_ELSEWHERE = 'Every file left in a batch is under the lease of another worker';
+
 /** Mirrors what it can of the files before the deadline, and says what became of each. */
 export async function fetchFiles(
   mirror: Mirror,
@@ -26,6 +28,9 @@ export async function fetchFiles(
   const { present, busy, lacking } = await checkPresence(mirror, files);
   for (const file of present) note(file, { status: 'present' });
   for (const file of busy) note(file, { status: 'busy' });
+  if (busy.length > 0 && busy.length === files.length) {
+    mirror.telemetry.log('info', LEASED_ELSEWHERE, { files: busy.length });
+  }
   const checks = await completeChecks(mirror, lacking, signal, note);
 
   const packer = new HeaderPacker(mirror.store);

@@ -39,16 +39,18 @@ export async function draftCopy(
   toKey: string,
   stored: Stored,
 ): Promise<Draft | undefined> {
-  const object = await transfer.mirror.store.open(fromKey);
-  if (!object) return undefined;
+  const { store } = transfer.mirror;
   const hash = createHash('sha256');
-  async function* hashed(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    for await (const chunk of body) {
+  // Opened only once the draft reads, so that a draft that cannot begin leaves nothing open.
+  async function* hashed(): AsyncGenerator<Buffer> {
+    const object = await store.open(fromKey);
+    if (!object) return;
+    for await (const chunk of underLease(transfer, object.body)) {
       hash.update(chunk);
       yield chunk;
     }
   }
-  const draft = await transfer.mirror.store.draft(toKey, hashed(underLease(transfer, object.body)));
+  const draft = await store.draft(toKey, hashed());
   if (hash.digest('hex') === stored.sha256) return draft;
   await draft.discard();
   return undefined;
@@ -63,12 +65,16 @@ export async function retain(transfer: Transfer, stored: Stored): Promise<void> 
     mirror.telemetry.log('warn', 'The file being replaced was already missing or damaged', { path: file.path });
     return;
   }
+  let lease: Lease | undefined;
   try {
-    const lease = await Lease.acquire(mirror.table, recordKey(key), mirror.now);
+    lease = await Lease.acquire(mirror.table, recordKey(key), mirror.now);
     if (!lease) throw new Busy(`${key} is being written.`);
     await commitUnderLease({ mirror, lease }, key, draft, !parseRecord(lease.item).stored);
     const recorded = await lease.release({ stored, mark: undefined, usedAtMs: mirror.now() });
     if (!recorded) throw new Busy(`${key} is being written.`);
+  } catch (error) {
+    await lease?.release().catch(() => false);
+    throw error;
   } finally {
     await draft.discard();
   }

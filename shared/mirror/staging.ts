@@ -1,11 +1,15 @@
 import type { Check } from '../koji/files.ts';
 import { putObject } from '../storage/object-store.ts';
-import { type Download, receive, type Transfer, underLease, verifierFor } from './download.ts';
+import { type Download, receive, type Transfer, underLease } from './download.ts';
 import { kojiKey, type Staged } from './records.ts';
-import { checkSize, type Verified } from './verifier.ts';
+import { checkSize, type Verified, Verifier } from './verifier.ts';
 
 export function newStaging(check: Check, chunkBytes: number): Staged {
   return { check: JSON.stringify(check), chunkBytes, writers: [], complete: false, rebuilt: false };
+}
+
+export function isStagedFor(staged: Staged, check: Check): boolean {
+  return staged.check === JSON.stringify(check);
 }
 
 /**
@@ -16,7 +20,7 @@ export function newStaging(check: Check, chunkBytes: number): Staged {
 export async function downloadStaged(transfer: Transfer, check: Check, earlier: Staged | undefined): Promise<Download> {
   const { mirror, file, lease } = transfer;
   const fresh = newStaging(check, mirror.limits.chunkBytes);
-  let staged = earlier?.check === fresh.check ? earlier : fresh;
+  let staged = earlier && isStagedFor(earlier, check) ? earlier : fresh;
   for (;;) {
     if (!staged.complete) {
       staged = await stageRest(transfer, staged);
@@ -78,7 +82,7 @@ async function stageRest(transfer: Transfer, earlier: Staged): Promise<Staged> {
 
 /** Undefined if a chunk has gone. */
 async function verifyChunks(transfer: Transfer, check: Check, staged: Staged): Promise<Verified | undefined> {
-  const verifier = verifierFor(transfer.file, check, staged.rebuilt);
+  const verifier = new Verifier(transfer.file, check);
   for (const key of chunkKeys(staged)) {
     const chunk = await transfer.mirror.store.open(key);
     if (!chunk) return undefined;

@@ -30,15 +30,10 @@ export class Verifier {
   #rpmError: RpmError | undefined;
   #sizeBytes = 0;
 
-  /**
-   * `fromPlain` says that the payload comes from the plain file. The hub computes that file's SHA-256 when first
-   * asked, from whatever is on the volume by then, so the digest it noted at import is checked as well.
-   */
-  constructor(file: KojiFile, check: Check, fromPlain: boolean) {
+  constructor(file: KojiFile, check: Check) {
     this.#file = file;
     this.#check = check;
-    const md5 = check.method === 'payloadhash+sighash' || (check.method === 'sha256' && fromPlain);
-    this.#reader = new RpmReader({ md5, ownDigests: check.method === 'rpm-digests' });
+    this.#reader = new RpmReader({ md5: file.kind === 'rpm', ownDigests: check.method === 'rpm-digests' });
   }
 
   write(chunk: Buffer): void {
@@ -60,6 +55,13 @@ export class Verifier {
       throw new FileError(check.method === 'sha256' ? 'invalid' : 'mismatch', this.#rpmError?.message ?? 'unreadable');
     }
     this.#checkMd5s(summary);
+    // An RPM's own digests show that it is whole, and not that it is the one asked for.
+    if (check.method === 'rpm-digests' && this.#sizeBytes !== this.#file.sizeBytes) {
+      throw new FileError(
+        'mismatch',
+        `Koji sends ${this.#sizeBytes} bytes, and the hub lists ${this.#file.sizeBytes}.`,
+      );
+    }
     return { sha256, sizeBytes: this.#sizeBytes, sighash: summary.sighash, package: summary.package };
   }
 
@@ -69,11 +71,10 @@ export class Verifier {
       if (payloadhash !== check.payloadhash) this.#refuse('payloadhash', [check.payloadhash], payloadhash);
       if (!check.sighashes.includes(sighash)) this.#refuse('sighash', check.sighashes, sighash);
     }
-    // The hub's payloadhash is an MD5 only where it was copied from the RPM's own. Version 6 has none.
-    const noted = this.#file.kind === 'rpm' ? this.#file.rpm.payloadhash : undefined;
-    if (payloadhash && noted && noted === statedPayloadhash && payloadhash !== noted) {
-      this.#refuse('payloadhash', [noted], payloadhash);
-    }
+    // The hub computes a SHA-256 that it lacks from whatever is on the volume by then, so the digest that it noted at
+    // import is checked as well. That is an MD5 only where it was copied from the RPM's own. Version 6 has none.
+    const noted = this.#file.kind === 'rpm' ? this.#file.rpm.payloadhash.toLowerCase() : undefined;
+    if (noted && statedPayloadhash && payloadhash !== noted) this.#refuse('payloadhash', [noted], payloadhash);
   }
 
   #refuse(digest: string, expected: readonly string[], actual: string | undefined): never {
