@@ -8,10 +8,16 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Level } from 'level';
-import { errorCode } from '../shared/errors.ts';
+import { errorCode, messageOf } from '../shared/errors.ts';
 import { ALREADY_HOSTED, type Endpoint, endpointFile, MISDIRECTED, TOKEN_HEADER } from './local/table-protocol.ts';
 
 const DRAIN_MS = 5_000;
+
+// The command that started this process shows the last line to its user.
+process.on('uncaughtException', (error) => {
+  process.stderr.write(`${messageOf(error.cause ?? error)}\n`);
+  process.exit(1);
+});
 
 const [dir = '.'] = process.argv.slice(2);
 const parentGone = once(process.stdin.resume(), 'end');
@@ -21,7 +27,7 @@ mkdirSync(join(dir, 'table'), { recursive: true });
 const election = new Level(join(dir, 'table', 'lock'));
 await election.open().catch((error: Error) => {
   if (errorCode(error.cause) === 'LEVEL_LOCKED') process.exit(ALREADY_HOSTED);
-  throw error.cause ?? error;
+  throw error;
 });
 
 const { closeDatabase, openDatabase } = await import('./local/database.ts');

@@ -32,6 +32,8 @@ export function prepareDirectory(dir: string, koji: Config['koji']): void {
     renameSync(draft, join(dir, NOTE_FILE));
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
+    if (errorCode(error) === 'ENOSPC')
+      throw new Error(`There is no space left for ${dir}. Free some, and run it again.`);
     throw new UsageError(`--local ${dir} cannot be used as a directory: ${messageOf(error)}`);
   }
 }

@@ -68,8 +68,10 @@ export class HostFinder {
     });
     await Promise.race([once(child.stdout, 'data'), once(child, 'close')]);
     if (child.exitCode === null || child.exitCode === ALREADY_HOSTED) return;
-    const cause = stderr.match(/Error: .*/g)?.at(-1) ?? stderr;
-    throw new Error(`The table in ${this.#dir}/table cannot be opened. ${cause}`);
+    const cause = stderr.trim().split('\n').at(-1);
+    throw new Error(
+      `The table in ${this.#dir}/table cannot be opened: ${cause}. It needs write access and free space, even to be read.`,
+    );
   }
 }
 

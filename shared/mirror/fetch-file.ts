@@ -14,11 +14,12 @@ import {
   type ObjectRecord,
   parseRecord,
   recordKey,
+  Staged,
   type Stored,
   satisfies,
   sourceText,
 } from './records.ts';
-import { downloadStaged, isStagedFor, newStaging } from './staging.ts';
+import { downloadStaged, isStagedFor, newStaging, overruns } from './staging.ts';
 
 export type Outcome =
   | { readonly status: 'fetched'; readonly sizeBytes: number; readonly rebuilt: boolean }
@@ -147,7 +148,8 @@ async function abandon(transfer: Transfer, check: Check, error: unknown): Promis
   const change: Item = {};
   const retryable = error instanceof KojiUnavailable && error.retryable;
   // The chunks may be what is wrong, as when they reach past the end of the file.
-  if (failure && !retryable) change.staged = undefined;
+  const staged = Staged.safeParse(lease.item.staged).data;
+  if (failure && (!retryable || (staged && overruns(staged, file.sizeBytes)))) change.staged = undefined;
   // Too slow to come in one piece: whoever is next saves it in chunks.
   const canStage = Number.isFinite(mirror.limits.stageOverBytes) && file.sizeBytes > mirror.limits.chunkBytes;
   if (signal.aborted && canStage && transfer.receivedBytes > 0 && !transfer.progressed && !lease.item.staged) {

@@ -12,6 +12,11 @@ export function isStagedFor(staged: Staged, check: Check): boolean {
   return staged.check === JSON.stringify(check);
 }
 
+/** Whether the chunks are unfinished although they hold all the bytes that the hub lists. */
+export function overruns(staged: Staged, sizeBytes: number): boolean {
+  return !staged.complete && chunkKeys(staged).length * staged.chunkBytes >= sizeBytes;
+}
+
 /**
  * Downloads a file that may outlast this worker. Its bytes are saved as chunks, and the record says how far they
  * reach. A hash cannot be carried from one worker to the next, so the last worker reads all chunks back to verify

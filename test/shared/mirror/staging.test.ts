@@ -90,7 +90,7 @@ test('expired chunks are downloaded again', async () => {
 });
 
 test('an RPM that was re-signed after the plan is finished by workers that all have the old plan', async () => {
-  const { local, rpm, workFor, inRelays } = await start();
+  const { local, rpm, inRelays } = await start();
   const newest = rpm.resign();
   expect((await inRelays(14_000)).at(-1)).toMatchObject({ status: 'fetched' });
   await expectStored(local, rpm.path, newest);

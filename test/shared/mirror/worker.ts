@@ -44,8 +44,8 @@ export async function expectStored({ mirror, files }, path, bytes) {
 
 /** A point at which one party waits until the test opens it. */
 export function gate() {
-  let arrive;
-  let open;
+  let arrive: (value?: unknown) => void;
+  let open: (value?: unknown) => void;
   const reached = new Promise((resolve) => {
     arrive = resolve;
   });
