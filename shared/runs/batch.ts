@@ -1,7 +1,10 @@
+import { randomUUID } from 'node:crypto';
+import { inWeighedGroups } from '../concurrency.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { advanceRun, failRun } from './ending.ts';
 import { saveFailures } from './failures.ts';
 import { type BatchJob, NO_FILES } from './jobs.ts';
+import { takeLead } from './lead.ts';
 import { getRun, hasEnded, updateRun } from './run.ts';
 
 /** Lambda's own loop detection has to be off for a function that queues work for itself. This takes its place. */
@@ -10,14 +13,23 @@ const MAX_HOPS = 1000;
 /** Invocations in a row that may pass without any progress before what is left counts as too slow. */
 export const MAX_STALLS = 3;
 
+/** Each batch adds some 17 bytes to its run's record, which holds 400 KB and is paid for by size at every write. */
+const MAX_FULL_BATCHES = 2000;
+
+/** Groups by count and by bytes. In a run of very many large files, batches grow rather than multiply. */
+export function inBatches<T>(items: readonly T[], weigh: (item: T) => number, count: number, bytes: number): T[][] {
+  const totalBytes = items.reduce((sum, item) => sum + weigh(item), 0);
+  return inWeighedGroups(items, weigh, count, Math.max(bytes, totalBytes / MAX_FULL_BATCHES));
+}
+
 export function newBatch(runId: string, batch: number): Omit<BatchJob, 'kind'> {
   return { runId, batch, tally: NO_FILES, failures: [], hops: 0, stalls: 0, retries: 0 };
 }
 
-/** False for a batch that has been counted already, or whose run has ended. */
+/** False for a batch that has been counted already, that a copy is carrying on, or whose run has ended. */
 export async function isWanted(backend: Backend, job: BatchJob): Promise<boolean> {
   const run = await getRun(backend, job.runId);
-  if (run && !hasEnded(run) && !run.doneBatches?.has(job.batch)) return true;
+  if (run && !hasEnded(run) && !run.doneBatches?.has(job.batch)) return takeLead(backend, job);
   await advanceRun(backend, run);
   return false;
 }
@@ -26,7 +38,8 @@ export async function handBack(backend: Backend, job: BatchJob, delaySeconds: nu
   if (job.hops >= MAX_HOPS) {
     return failRun(backend, job.runId, `Batch ${job.batch} was handed back ${MAX_HOPS} times and is still not done.`);
   }
-  if (await updateRun(backend, job.runId)) await backend.queue.send([{ ...job, hops: job.hops + 1 }], delaySeconds);
+  const next = { ...job, hops: job.hops + 1, handBackId: randomUUID() };
+  if (await updateRun(backend, job.runId)) await backend.queue.send([next], delaySeconds);
 }
 
 /** Adds the batch to its run's totals. The condition makes that happen once, however often the batch was delivered. */

@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import type { Backend } from '../mirror/mirror.ts';
-import type { Change } from '../storage/table.ts';
+import type { Change, Condition } from '../storage/table.ts';
 import { closeRun, getRun, hasEnded, openRuns, type Run, updateRun } from './run.ts';
 
 /**
@@ -14,8 +15,8 @@ export async function advanceRun(backend: Backend, run: Run | undefined): Promis
   }
 }
 
-export function failRun(backend: Backend, runId: string, reason: string): Promise<void> {
-  return endRun(backend, runId, 'failed', { set: { error: reason.slice(0, 4000) } });
+export function failRun(backend: Backend, runId: string, reason: string, only: Condition = {}): Promise<void> {
+  return endRun(backend, runId, 'failed', { ...only, set: { error: reason.slice(0, 4000) } });
 }
 
 /** Ends the runs whose workers have gone silent, and settles those that a worker left half settled. */
@@ -41,9 +42,12 @@ async function endRun(
 ): Promise<void> {
   const { telemetry } = backend;
   const endedAtMs = backend.now();
-  const ended = await updateRun(backend, runId, { ...change, set: { ...change.set, state, endedAtMs } });
-  if (ended) {
-    const { fetched, present, failed, bytes, error } = ended;
+  const endingId = randomUUID();
+  const set = { ...change.set, state, endedAtMs, endingId };
+  const run = (await updateRun(backend, runId, { ...change, set })) ?? (await getRun(backend, runId));
+  // A refusal may be of the SDK's second try, after a first whose reply was lost. Alarms depend on these metrics.
+  if (run?.endingId === endingId) {
+    const { fetched, present, failed, bytes, error } = run;
     telemetry.log(state === 'failed' ? 'error' : 'info', `Run ${state}`, {
       runId,
       fetched,
@@ -53,8 +57,7 @@ async function endRun(
       error,
     });
     telemetry.measure(state === 'failed' ? 'RunsFailed' : 'RunsFinished', 1);
-    telemetry.measure('LagSeconds', (endedAtMs - ended.startedAtMs) / 1000);
+    telemetry.measure('LagSeconds', (endedAtMs - run.startedAtMs) / 1000);
   }
-  const run = ended ?? (await getRun(backend, runId));
   if (run && hasEnded(run)) await advanceRun(backend, run);
 }

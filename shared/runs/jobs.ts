@@ -23,6 +23,8 @@ const batch = {
   hops: z.number(),
   stalls: z.number(),
   retries: z.number(),
+  /** Tells one hand-back from another at the same hop. */
+  handBackId: z.string().optional(),
 };
 
 export const PlanJob = z.object({ kind: z.literal('plan'), runId: z.string() });

@@ -1,4 +1,3 @@
-import { inWeighedGroups } from '../concurrency.ts';
 import type { Failure, KojiFile } from '../koji/files.ts';
 import { pinEvent } from '../koji/listing.ts';
 import { type Entry, isFile, resolveSelection } from '../koji/selection.ts';
@@ -8,7 +7,7 @@ import type { Mirror } from '../mirror/mirror.ts';
 import { checkPresence } from '../mirror/presence.ts';
 import { registerRunRoot } from '../retention/roots.ts';
 import { documentOnce } from '../storage/documents.ts';
-import { newBatch } from './batch.ts';
+import { inBatches, newBatch } from './batch.ts';
 import type { FetchJob } from './jobs.ts';
 import type { Plan } from './plan-document.ts';
 import type { SyncRequest } from './run.ts';
@@ -35,6 +34,6 @@ function failuresOf(entry: Entry, sigkeys: readonly string[]): Failure[] {
 export function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
   // Even of large files, a batch holds enough to use several connections.
   const weigh = (file: KojiFile): number => Math.min(file.sizeBytes, limits.batchBytes / Math.max(4, connections));
-  const groups = inWeighedGroups(files, weigh, limits.batchFiles, limits.batchBytes);
+  const groups = inBatches(files, weigh, limits.batchFiles, limits.batchBytes);
   return groups.map((group, batch) => ({ kind: 'fetch', ...newBatch(runId, batch), files: group }));
 }

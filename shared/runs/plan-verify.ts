@@ -1,7 +1,6 @@
-import { inWeighedGroups } from '../concurrency.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { allRecords } from '../mirror/records.ts';
-import { newBatch } from './batch.ts';
+import { inBatches, newBatch } from './batch.ts';
 import type { Plan } from './plan-document.ts';
 import type { VerifyRequest } from './run.ts';
 
@@ -13,12 +12,7 @@ export async function planVerify({ table, limits }: Backend, runId: string, { re
   for await (const [key, { stored, mark }] of allRecords(table)) {
     if (stored && mark !== 'idle') objects.push({ key, sizeBytes: stored.sizeBytes });
   }
-  const groups = inWeighedGroups(
-    objects,
-    (object) => object.sizeBytes,
-    limits.batchFiles,
-    limits.batchBytes * BATCH_FACTOR,
-  );
+  const groups = inBatches(objects, (object) => object.sizeBytes, limits.batchFiles, limits.batchBytes * BATCH_FACTOR);
   return {
     head: { files: objects.length, present: 0, skipped: 0, failures: [] },
     rows: groups.map((group, batch) => ({

@@ -19,7 +19,9 @@ export async function planRun(mirror: Mirror, { runId }: PlanJob, signal: AbortS
     plan = await documentOnce(mirror.store, planKey(runId), Plan, () => makePlan(mirror, run, signal));
   } catch (error) {
     if (!(error instanceof NotInKoji || error instanceof KojiUnavailable || error instanceof KojiFault)) throw error;
-    return failRun(mirror, runId, error instanceof KojiFault ? `The hub refused: ${error.message}` : error.message);
+    const reason = error instanceof KojiFault ? `The hub refused: ${error.message}` : error.message;
+    // Another delivery of this job may have had better luck.
+    return failRun(mirror, runId, reason, { condition: '#state = :planning' });
   }
 
   const { failures, ...totals } = plan.head;

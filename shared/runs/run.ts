@@ -26,6 +26,8 @@ export const Run = z.object({
   state: z.enum(['planning', 'fetching', 'finished', 'failed']),
   startedAtMs: z.number(),
   endedAtMs: z.number().optional(),
+  /** Names the write that ended it. */
+  endingId: z.string().optional(),
   /** When the run counts as lost, unless a worker reports before then. */
   aliveUntilMs: z.number(),
   event: KojiEvent.optional(),

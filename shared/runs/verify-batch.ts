@@ -49,7 +49,7 @@ export async function verifyBatch(backend: Backend, job: VerifyJob, signal: Abor
   if (keys.length > 0) return handBack(backend, rest, signal.aborted ? 0 : Math.min(30, job.hops + 1));
   if (damaged.length === 0) return finishBatch(backend, rest);
   const { keys: _keys, damaged: files, repair: _repair, ...batch } = rest;
-  await handBack(backend, { ...batch, kind: 'fetch', files }, 0);
+  await handBack(backend, { ...batch, kind: 'fetch', files, stalls: 0 }, 0);
 }
 
 function nameOf(key: string): string {
