@@ -163,7 +163,9 @@ async function abandon(transfer: Transfer, check: Check, error: unknown): Promis
   if (signal.aborted && error === signal.reason) return { status: 'interrupted', progressed: transfer.progressed };
   if (!failure) throw error;
   if (failure.cause === 'mismatch') mirror.telemetry.measure('Mismatches', 1);
-  return { status: 'failed', failure, retryable };
+  // The fault may lie in chunks that an earlier worker saved, and those have now been dropped.
+  const inherited = failure.cause === 'mismatch' && staged !== undefined && staged.writers.length > 0;
+  return { status: 'failed', failure, retryable: retryable || inherited };
 }
 
 /** Undefined if the error is not Koji's doing. */
