@@ -13,6 +13,7 @@ const TAG = 'drill';
 export const WORST: Required<Faults> = {
   kill: 0.02,
   pause: 0.04,
+  pauseAtCommit: 0.5,
   skew: 0.6,
   earlyDeadline: 0.4,
   throttle: 0.2,
@@ -121,7 +122,7 @@ function signAgainMidRun({ scheduler, koji, database }: World, names: readonly s
     const name = names.find((each) => pk.includes(`/${each}/`));
     if (!name || left === 0 || scheduler.nowMs > stormEndMs || !random.chance(0.3)) return;
     left--;
-    scheduler.after(random.between(0, 4 * koji.pieceMs + 200), () =>
+    scheduler.after(random.between(0, random.pick([4 * koji.pieceMs + 200, 4 * MINUTE])), () =>
       koji.signAgain(name, { write: random.chance(0.8) }),
     );
   });

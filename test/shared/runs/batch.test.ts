@@ -91,3 +91,16 @@ test('a lasting outage ends the run before its other batches are counted', async
   expect(run).toMatchObject({ state: 'failed', error: expect.stringMatching(/^Koji delivers no files.*502/) });
   expect(run.failed).toBeLessThan(150);
 });
+
+test('a file whose inherited chunks prove corrupt is fetched afresh in the same run', async () => {
+  const { world } = worldOf(1, { stageOverBytes: 8192, chunkBytes: 4096 }, 40_000);
+  world.deadlineMs = 2 * MINUTE;
+  world.koji.pieceMs = 30 * SECOND;
+  world.bucket.watchers.push((key) => {
+    const isFirstChunk =
+      world.bucket.keys('runs/staged/').join() === key && world.bucket.versions.get(key)?.length === 1;
+    if (isFirstChunk) world.bucket.put(key, Buffer.alloc(4096));
+  });
+  expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 1 });
+  expect(world.scheduler.counts.Mismatches).toBe(1);
+});

@@ -3,6 +3,8 @@ export interface Faults {
   /** At each step of a process. A pause may outlast its leases, its deadline and its message's visibility. */
   kill?: number;
   pause?: number;
+  /** A pause past the lease at the worst moment: after the last check, with a write to koji/ about to be sent. */
+  pauseAtCommit?: number;
   /** For each process: a clock that is minutes off, and a deadline that comes within seconds. */
   skew?: number;
   earlyDeadline?: number;

@@ -67,6 +67,9 @@ export class Process {
         // A refusal is lost like any other reply.
       }
     };
+    if (this.alive && what.startsWith('s3 put koji/') && this.strikes('pauseAtCommit')) {
+      this.#pausedUntilMs = scheduler.nowMs + scheduler.random.between(LEASE_MS, 4 * LEASE_MS);
+    }
     const outage = this.alive && this.strikes('outage');
     for (let attempt = 1; attempt <= SDK_ATTEMPTS; attempt++) {
       await this.step();
