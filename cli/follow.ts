@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LEASED_ELSEWHERE } from '../shared/mirror/fetch-files.ts';
-import { failRun } from '../shared/runs/ending.ts';
+import { advanceRun, failRun } from '../shared/runs/ending.ts';
 import { type FullReport, fullReportOf, reportOf } from '../shared/runs/report.ts';
-import { getRun, hasEnded, type Run, type RunRequest, startRun, updateRun } from '../shared/runs/run.ts';
+import { getRun, hasEnded, isOpen, type Run, type RunRequest, startRun, updateRun } from '../shared/runs/run.ts';
 import type { Metric, Telemetry } from '../shared/telemetry.ts';
 import { interrupted } from './interrupt.ts';
-import { printNote } from './output.ts';
+import { counted, printNote } from './output.ts';
 import { ProgressBar } from './progress.ts';
 import type { Target } from './target.ts';
 
@@ -41,13 +41,15 @@ export class RunFollower implements Telemetry {
     const bar = new ProgressBar();
     let heartbeatAtMs = Date.now();
     let saidWaiting = false;
+    let waiting = 0;
     let plannedDone: number | undefined;
     try {
       for (;;) {
         this.#wake = new AbortController();
         const run = await getRun(target, id);
         if (!run) throw new Error(`The record of run ${id} has gone.`);
-        if (hasEnded(run)) return await fullReportOf(target, run);
+        if (hasEnded(run) && target.stop) await advanceRun(target, run);
+        if (hasEnded(run) && !(await isOpen(target, id))) return await fullReportOf(target, run);
         if (run.state !== 'planning') plannedDone ??= doneFiles(run);
         const done = Math.max(doneFiles(run), (plannedDone ?? 0) + this.#liveFiles);
         const total = run.state === 'planning' ? undefined : run.files;
@@ -60,6 +62,11 @@ export class RunFollower implements Telemetry {
         }
         bar.show(reportOf(run).subject, done, total, Math.max(run.bytes, this.#liveBytes));
 
+        if (run.state === 'planning' && run.waiting !== waiting) {
+          waiting = run.waiting;
+          bar.clear();
+          if (waiting > 0) printNote(`Waiting for ${counted(waiting, 'RPM')} to be signed.`);
+        }
         if (signal.aborted) await abandon(target, id);
         if (target.stop && Date.now() - heartbeatAtMs > HEARTBEAT_MS) {
           await updateRun(target, id);

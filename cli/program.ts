@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
+import type { ComposeOptions } from './commands/compose.ts';
 import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
@@ -45,6 +46,12 @@ export function createProgram(done: (ok: boolean) => void): Command {
     .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
     .action(async (tag, own) => done(await (await import('./commands/sync.ts')).sync(tag, all<SyncOptions>(own))));
 
+  command('compose <name>', 'publish a compose that the configuration describes', 'compose nightly --local ./mirror')
+    .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
+    .action(async (name, own) =>
+      done(await (await import('./commands/compose.ts')).compose(name, all<ComposeOptions>(own))),
+    );
+
   command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
     async (run) => done(await (await import('./commands/status.ts')).status(run, all({}))),
   );
@@ -54,12 +61,12 @@ export function createProgram(done: (ok: boolean) => void): Command {
     .action(async (own) => done(await (await import('./commands/serve.ts')).serve(all<ServeOptions>(own))));
 
   command(
-    'verify',
-    'hash the stored files again and compare them with their records',
+    'verify [compose-id]',
+    'hash the stored files, or those of one compose, and compare them with their records',
     'verify --repair --local ./mirror',
   )
     .option('--repair', 'fetch damaged and missing files again')
-    .action(async (own) => done(await (await import('./commands/verify.ts')).verify(all<VerifyOptions>(own))));
+    .action(async (id, own) => done(await (await import('./commands/verify.ts')).verify(id, all<VerifyOptions>(own))));
 
   return program;
 }

@@ -5,7 +5,7 @@ import { mirrorOpener } from '../shared/lambda/mirror.ts';
 import { BatchJob } from '../shared/runs/jobs.ts';
 import { work } from '../shared/runs/work.ts';
 
-const env = readEnvironment(['BUCKET_NAME', 'FETCH_QUEUE_URL', 'KOJI_CONNECTIONS']);
+const env = readEnvironment(['BUCKET_NAME', 'FETCH_QUEUE_URL', 'COMPOSE_QUEUE_URL', 'KOJI_CONNECTIONS']);
 const backend = openBackend(env);
 const mirror = mirrorOpener(backend, env);
 

@@ -5,7 +5,13 @@ import { mirrorOpener } from '../shared/lambda/mirror.ts';
 import { PlanJob } from '../shared/runs/jobs.ts';
 import { planRun } from '../shared/runs/plan.ts';
 
-const env = readEnvironment(['BUCKET_NAME', 'PLAN_QUEUE_URL', 'FETCH_QUEUE_URL', 'KOJI_CONNECTIONS']);
+const env = readEnvironment([
+  'BUCKET_NAME',
+  'PLAN_QUEUE_URL',
+  'FETCH_QUEUE_URL',
+  'COMPOSE_QUEUE_URL',
+  'KOJI_CONNECTIONS',
+]);
 const backend = openBackend(env);
 const mirror = mirrorOpener(backend, env);
 

@@ -1,6 +1,7 @@
 import { Duration } from 'aws-cdk-lib';
 import { Schedule } from 'aws-cdk-lib/aws-events';
 import { splitConnections } from '../shared/lambda/connections.ts';
+import { endingRuns } from './grants.ts';
 import { createFunction, type FunctionSpec, type Functions } from './mirror-function.ts';
 import type { Parts } from './parts.ts';
 import { DEAD_LETTER_TIMEOUT, JOB_TIMEOUT } from './queues.ts';
@@ -8,25 +9,25 @@ import { DEAD_LETTER_TIMEOUT, JOB_TIMEOUT } from './queues.ts';
 export function createFunctions(parts: Parts): Functions {
   const shares = splitConnections(parts.config.koji.maxConnections);
   const specs: Record<string, FunctionSpec> = {
-    plan: {
+    plan: endingRuns({
       description: 'works out what a run has to do, and queues it in batches',
       memoryMb: 2048,
       timeout: JOB_TIMEOUT,
       kojiConnections: shares.plan.connections,
       consumes: { queue: 'plan', workers: shares.plan.workers },
-      sends: ['fetch'],
-      reads: ['index/lists/', 'runs/'],
+      sends: ['plan', 'fetch'],
+      reads: ['index/lists/', 'runs/', 'composes/'],
       writes: ['index/lists/', 'runs/'],
       table: {
-        GetItem: ['run'],
+        GetItem: ['compose'],
         BatchGetItem: 'any',
+        Query: ['compose'],
         Scan: 'any',
-        PutItem: ['root'],
-        UpdateItem: ['run'],
-        DeleteItem: ['open-run'],
+        PutItem: ['compose'],
+        UpdateItem: ['root'],
       },
-    },
-    fetch: {
+    }),
+    fetch: endingRuns({
       description: 'downloads, verifies and stores a batch of files',
       // One whole vCPU, for hashing.
       memoryMb: 1769,
@@ -36,16 +37,26 @@ export function createFunctions(parts: Parts): Functions {
       sends: ['fetch'],
       reads: ['koji/', 'retained/', 'runs/staged/'],
       writes: ['koji/', 'retained/', 'index/headers/', 'runs/'],
-      table: { GetItem: 'any', BatchGetItem: 'any', UpdateItem: 'any', DeleteItem: ['open-run'] },
-    },
-    reap: {
+      table: { GetItem: 'any', BatchGetItem: 'any', UpdateItem: 'any' },
+    }),
+    compose: endingRuns({
+      description: 'writes the repodata and manifests of a compose whose files are in',
+      memoryMb: 3008,
+      timeout: JOB_TIMEOUT,
+      consumes: { queue: 'compose', workers: 2 },
+      // It reads an RPM only if someone has removed its stored header.
+      reads: ['index/', 'composes/', 'koji/', 'retained/'],
+      writes: ['composes/', 'index/lists/', 'index/composes/', 'runs/*/failures/'],
+      table: { GetItem: ['compose'], BatchGetItem: 'any', Query: ['compose'], UpdateItem: ['root'] },
+    }),
+    reap: endingRuns({
       description: 'ends the runs whose jobs were given up or whose workers were lost',
       memoryMb: 256,
       timeout: DEAD_LETTER_TIMEOUT,
       consumes: { queue: parts.deadLetters, workers: 2 },
       schedule: Schedule.rate(Duration.minutes(5)),
-      table: { GetItem: ['run'], Query: ['open-run'], UpdateItem: ['run'], DeleteItem: ['open-run'] },
-    },
+      table: { Query: ['open-run'] },
+    }),
   };
   return Object.fromEntries(Object.entries(specs).map(([name, spec]) => [name, createFunction(parts, name, spec)]));
 }

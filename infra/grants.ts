@@ -14,6 +14,18 @@ export interface Grants {
   readonly sends?: readonly QueueName[];
 }
 
+const ENDS_RUNS = {
+  reads: ['runs/*/failures/'],
+  writes: ['composes/*/STATUS', 'composes/*/COMPOSE_ID', 'composes/*/errors.txt'],
+  table: {
+    GetItem: ['run', 'open-run', 'latest'],
+    UpdateItem: ['run', 'compose'],
+    PutItem: ['latest'],
+    DeleteItem: ['open-run'],
+  },
+  sends: ['compose'],
+} as const satisfies Grants;
+
 export function usesBucket({ reads = [], writes = [] }: Grants): boolean {
   return reads.length + writes.length > 0;
 }
@@ -35,4 +47,21 @@ export function statementsOf({ bucket, table, queues }: Parts, grants: Grants): 
   ]
     .filter(({ resources }) => resources.length > 0)
     .map((statement) => new PolicyStatement(statement));
+}
+
+/** A function's own grants, and those that it takes to end a run and to do what follows from that. */
+export function endingRuns<T extends Grants>(own: T): T {
+  const union = (a: readonly string[] = [], b: readonly string[] = []): string[] => [...new Set([...a, ...b])];
+  const table = { ...own.table };
+  for (const [action, keys] of Object.entries(ENDS_RUNS.table) as [TableAction, readonly string[]][]) {
+    const held = table[action];
+    table[action] = held === 'any' ? held : union(held, keys);
+  }
+  return {
+    ...own,
+    table,
+    reads: union(own.reads, ENDS_RUNS.reads),
+    writes: union(own.writes, ENDS_RUNS.writes),
+    sends: [...new Set([...(own.sends ?? []), ...ENDS_RUNS.sends])],
+  };
 }

@@ -1,67 +1,96 @@
-import { mkdtempSync } from 'node:fs';
+import { mkdtempSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { parseConfig } from '../../shared/config/file.ts';
+import type { Config } from '../../shared/config/schema.ts';
 import { UsageError } from '../../shared/errors.ts';
+import { packagePath } from '../../shared/package-root.ts';
 import type { FullReport } from '../../shared/runs/report.ts';
 import { RunFollower } from '../follow.ts';
 import { openLocalMirror } from '../local/mirror.ts';
 import type { CommonOptions } from '../options.ts';
 import { printNote, printResult } from '../output.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
-import { startSampleHub } from '../sample/server.ts';
+import { type SampleHub, startSampleHub } from '../sample/server.ts';
+import { type Composed, runCompose } from './compose.ts';
 
 const TAG = 'demo1-updates';
 const SIGKEYS = ['2c1b0137', 'c34e90cf'];
+
+type Say = (...lines: string[]) => void;
 
 export async function demo(options: CommonOptions): Promise<boolean> {
   if ((options.stack ?? options.hub ?? options.topurl ?? options.profile ?? options.config) !== undefined) {
     throw new UsageError('The demo brings its own Koji and configuration. It takes only --local and --json.');
   }
-  const dir = options.local ?? mkdtempSync(join(tmpdir(), 'koji-mirror-demo-'));
-  const say = (...lines: string[]): void =>
-    options.json ? printNote(lines.join('\n')) : printResult(false, {}, lines);
+  const dir = resolve(options.local ?? mkdtempSync(join(tmpdir(), 'koji-mirror-demo-')));
+  const say: Say = (...lines) => (options.json ? printNote(lines.join('\n')) : printResult(false, {}, lines));
   const sample = await startSampleHub();
-  const runs: FullReport[] = [];
-  try {
-    const follower = new RunFollower();
-    const config = parseConfig({ koji: { hub: sample.hub, topurl: sample.topurl } });
-    const mirror = await openLocalMirror(dir, config, follower);
-    const syncTag = async (heading: string): Promise<void> => {
-      say('', heading);
-      const run = await follower.run(mirror, {
-        kind: 'sync',
-        selection: { tag: TAG, builds: [], tasks: [], sigkeys: SIGKEYS },
-      });
-      printProblems(run);
-      say(`   ${summaryOf(run)}`);
-      runs.push(run);
-    };
-    try {
-      say(`A small sample Koji is running at ${sample.hub}.`);
-      await syncTag(`1. Mirror the tag ${TAG}, checking each RPM against the hub's SHA-256.`);
-      await syncTag('2. Mirror it again. Nothing has changed, so nothing is fetched.');
-    } finally {
-      await mirror.close();
-    }
-  } finally {
-    await sample.close();
-  }
+  say(`A small sample Koji is running at ${sample.hub}.`);
+  const { runs, compose } = await tour(dir, configFor(sample), say).finally(() => sample.close());
 
-  const command = invocation();
-  say(
-    '',
-    `The files are in ${join(dir, 'koji')}, in Koji's own layout.`,
-    '',
-    'To mirror a real Koji:',
-    `   ${command} sync TAG --sigkey KEY --hub https://HOST/kojihub --topurl https://HOST/kojifiles --local DIR`,
-  );
-  const ok = runs.every((run) => run.state === 'finished');
-  if (options.json) printResult(true, { ok, dir, runs }, []);
+  const ok = compose.ok && runs.every((run) => run.state === 'finished');
+  if (ok) say(...nextSteps(dir));
+  if (options.json) printResult(true, { ok, dir, runs, compose }, []);
   return ok;
 }
 
-/** In a checkout, the command is not on the PATH. */
-function invocation(): string {
-  return process.env.npm_command === undefined ? 'koji-mirror' : 'npx koji-mirror';
+function configFor({ hub, topurl }: SampleHub): Config {
+  const publicKeys = SIGKEYS.map((key) => readFileSync(packagePath('cli/sample/data/keys', `${key}.asc`), 'utf8'));
+  const release = { name: 'Demo Linux', short: 'Demo', version: '1' };
+  const nightly = { name: 'nightly', type: 'nightly', tag: TAG, sigkeys: SIGKEYS, arches: ['x86_64', 'aarch64'] };
+  return parseConfig({ koji: { hub, topurl }, composes: [{ ...nightly, release, publicKeys }] });
+}
+
+async function tour(
+  dir: string,
+  config: Config,
+  say: Say,
+): Promise<{ runs: FullReport[]; compose: Composed['result'] }> {
+  const follower = new RunFollower();
+  const mirror = await openLocalMirror(dir, config, follower);
+  try {
+    const runs: FullReport[] = [];
+    for (const heading of [
+      `1. Mirror the tag ${TAG}, checking each RPM against the hub's SHA-256.`,
+      '2. Mirror it again. Nothing has changed, so nothing is fetched.',
+    ]) {
+      say('', heading);
+      const selection = { tag: TAG, builds: [], tasks: [], sigkeys: SIGKEYS };
+      const run = await follower.run(mirror, { kind: 'sync', selection });
+      printProblems(run);
+      say(`   ${summaryOf(run)}`);
+      runs.push(run);
+    }
+    say('', '3. Make a compose of it: repositories and manifests, with no package copied.');
+    const { result, lines } = await runCompose(mirror, follower, 'nightly');
+    say(...lines.slice(1).map((line) => `   ${line}`));
+    return { runs, compose: result };
+  } finally {
+    await mirror.close();
+  }
+}
+
+function nextSteps(dir: string): string[] {
+  // In a checkout, the command is not on the PATH.
+  const command = process.env.npm_command === undefined ? 'koji-mirror' : 'npx koji-mirror';
+  const at = (...names: string[]): string => shellWord(join(dir, ...names));
+  return [
+    '',
+    `The files are in ${join(dir, 'koji')}, in Koji's own layout.`,
+    '',
+    'To serve the compose, and browse it at http://127.0.0.1:8080/:',
+    `   ${command} serve --local ${at()}`,
+    '',
+    'To install from it, as root in another terminal:',
+    `   curl -f --create-dirs -o ${at('repos', 'demo.repo')} http://127.0.0.1:8080/composes/latest-Demo-1/Everything.repo`,
+    `   dnf -y --installroot ${at('root')} --releasever 1 --setopt reposdir=${at('repos')} install hello`,
+    '',
+    'To mirror a real Koji:',
+    `   ${command} sync TAG --sigkey KEY --hub https://HOST/kojihub --topurl https://HOST/kojifiles --local DIR`,
+  ];
+}
+
+function shellWord(text: string): string {
+  return /^[\w./+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,3 +1,5 @@
+import { listComposes } from '../../shared/compose/records.ts';
+import { composeReportOf } from '../../shared/compose/report.ts';
 import { reapRuns } from '../../shared/runs/ending.ts';
 import { fullReportOf, type RunReport, reportOf } from '../../shared/runs/report.ts';
 import { getRun, recentRuns } from '../../shared/runs/run.ts';
@@ -7,6 +9,7 @@ import { summaryOf } from '../run-summary.ts';
 import { type Target, withTarget } from '../target.ts';
 
 const RUNS_SHOWN = 20;
+const COMPOSES_SHOWN = 10;
 
 export function status(runId: string | undefined, options: CommonOptions): Promise<boolean> {
   return withTarget(options, {}, async (target) => {
@@ -44,7 +47,12 @@ async function showMirror(target: Target, { json }: CommonOptions): Promise<bool
     runs.length === 0 ? ['No runs yet.'] : columns([['RUN', 'STATE', 'FILES', 'FAILED', 'FETCHED', 'OF'], ...rows]);
   const failed = runs.find((run) => run.state === 'failed');
   if (failed) lines.push('', `See why a run failed with: koji-mirror status ${failed.id}`);
-  printResult(json, { runs }, lines);
+  const composes = (await listComposes(target.table)).map(composeReportOf);
+  const composeRows = composes
+    .slice(0, COMPOSES_SHOWN)
+    .map(({ id, status, event, packages }) => [id, status, String(event), String(packages ?? '')]);
+  if (composes.length > 0) lines.push('', ...columns([['COMPOSE', 'STATUS', 'EVENT', 'PACKAGES'], ...composeRows]));
+  printResult(json, { runs, composes }, lines);
   return true;
 }
 

@@ -8,10 +8,10 @@ export interface VerifyOptions extends CommonOptions {
   readonly repair?: boolean;
 }
 
-export async function verify(options: VerifyOptions): Promise<boolean> {
+export async function verify(composeId: string | undefined, options: VerifyOptions): Promise<boolean> {
   const follower = new RunFollower();
   const run = await withTarget(options, { telemetry: follower }, (target) =>
-    follower.run(target, { kind: 'verify', repair: options.repair ?? false }),
+    follower.run(target, { kind: 'verify', repair: options.repair ?? false, composeId }),
   );
   printProblems(run);
   const { id, files, present: intact, fetched: repaired, failed, failures, error } = run;

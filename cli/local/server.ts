@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { errorCode, UsageError } from '../../shared/errors.ts';
 import { OPEN } from '../../shared/gateway/access.ts';
+import { ComposeIndex } from '../../shared/gateway/compose-index.ts';
 import { sendBytes } from '../../shared/gateway/delivery.ts';
 import type { Gateway } from '../../shared/gateway/gateway.ts';
 import { handle } from '../../shared/gateway/handle.ts';
@@ -27,6 +28,7 @@ export async function startServer(
     mirror,
     access: OPEN,
     deliver: sendBytes(mirror.store),
+    composes: new ComposeIndex(mirror),
     turns: FREE_TURNS,
     fetchUpToBytes: Number.POSITIVE_INFINITY,
     deadline: stop.signal,

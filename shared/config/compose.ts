@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { Arches, Sigkeys, TagName, textLike } from './fields.ts';
+import { PublicKey } from './public-keys.ts';
 
 // These names become parts of object keys and URLs.
 const PathName = textLike(
@@ -25,10 +26,35 @@ const Trigger = textLike(
 const Release = z.strictObject({
   name: z.string().trim().min(1).describe('The full name, such as Demo Linux. Required.'),
   short: PathName.describe('The short name, which starts the compose ID. Required.'),
-  version: PathName.describe('The version, kept as typed: 9.20 is not 9.2. Required.'),
+  version: textLike(
+    /^(?:\d+(?:\.\d+)*|[A-Za-z][A-Za-z0-9._+-]*)$/,
+    'a version that productmd takes. Write numbers with dots, as in 9.2, or start with a letter, as in Rawhide',
+  ).describe('The version, kept as typed: 9.20 is not 9.2. Required.'),
 });
 
-export const ComposeConfig = z.strictObject({
+const VariantName = textLike(
+  /^[A-Za-z][A-Za-z0-9]*(?:-[A-Za-z0-9]+)*$/,
+  'a variant name. Start with a letter, and use only letters, digits and -',
+).refine((name) => name !== 'metadata', 'a compose keeps its manifests under this name. Choose another.');
+
+const Pattern = textLike(/^[^\s,]+$/, 'a package name or glob. List each by itself, as in [hello, "kernel-*.x86_64"]');
+
+function listOf<T extends z.ZodType>(item: T, description: string): z.ZodDefault<z.ZodArray<T>> {
+  return z
+    .array(item)
+    .default(() => [])
+    .describe(description);
+}
+
+const Variant = z.strictObject({
+  arches: Arches.optional().describe("Some of the compose's arches. Default: all of them."),
+  include: listOf(Pattern, 'Binary packages, as name or name.arch with globs. Default: all, unless groups are named.'),
+  exclude: listOf(Pattern, 'Packages to leave out, in the same form. Default: none.'),
+  groups: listOf(z.string().trim().min(1), 'Groups of the tag whose packages are included. Default: none.'),
+});
+export type VariantConfig = z.output<typeof Variant>;
+
+const ComposeKeys = z.strictObject({
   name: PathName.describe('What commands call this compose. Required, and unique.'),
   tag: TagName.describe('The Koji tag that the packages come from. Required.'),
   sigkeys: Sigkeys,
@@ -41,9 +67,42 @@ export const ComposeConfig = z.strictObject({
     'What starts the compose: manual, tag-change, or an EventBridge cron(...) or rate(...) in UTC. Default: manual.',
   ),
   variants: z
-    .record(PathName, z.strictObject({}))
+    .record(VariantName, Variant)
     .refine((variants) => Object.keys(variants).length > 0, 'there is no variant. Name one, or remove the key.')
-    .default(() => ({ Everything: {} }))
+    .default(() => ({ Everything: Variant.parse({}) }))
     .describe('The variants, by name. Default: Everything, with all packages.'),
+  extraBuilds: listOf(
+    z.string().trim().min(1),
+    'Builds, by NVR, that replace or join those of the tag. Default: none.',
+  ),
+  scratchTasks: listOf(z.int().min(1), 'Scratch builds, by task ID. Only in a test compose. Default: none.'),
+  signingWaitSeconds: z
+    .int()
+    .min(0)
+    .max(86_400)
+    .default(0)
+    .describe('Seconds to wait for missing signatures. Default: 0.'),
+  publicKeys: listOf(PublicKey, 'The keys for .repo files: each a file, armoured text or a URL. Default: none.'),
+});
+
+export const ComposeConfig = ComposeKeys.superRefine(({ type, arches, variants, scratchTasks }, context) => {
+  const refuse = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message });
+  if (scratchTasks.length > 0 && type !== 'test') {
+    refuse(
+      ['scratchTasks'],
+      'scratch builds are allowed only in a compose of type test. Change the type, or remove them.',
+    );
+  }
+  for (const arch of arches.filter((arch) => ['src', 'nosrc', 'noarch', 'source'].includes(arch))) {
+    refuse(['arches'], `${arch} gets no tree of its own: it comes along with the others. Remove it.`);
+  }
+  for (const [name, variant] of Object.entries(variants)) {
+    for (const arch of variant.arches?.filter((arch) => !arches.includes(arch)) ?? []) {
+      refuse(
+        ['variants', name, 'arches'],
+        `${arch} is not among the compose's arches. Add it there, or remove it here.`,
+      );
+    }
+  }
 });
 export type ComposeConfig = z.output<typeof ComposeConfig>;

@@ -1,7 +1,10 @@
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { messageOf } from '../errors.ts';
 import { explainIssue, type Problem, problemsError } from './problems.ts';
+import { isKeyUrl } from './public-keys.ts';
 import { Config, type ConfigInput } from './schema.ts';
+import { formatPath } from './shape.ts';
 import { readTextFile } from './text.ts';
 import { readYaml } from './yaml.ts';
 
@@ -11,20 +14,23 @@ const FILE_KEYS = ['caFile', 'certFile', 'keyFile'] as const;
 export function readConfigFile(path: string, overrides: { koji?: Partial<ConfigInput['koji']> } = {}): Config {
   const source = readYaml(readTextFile(path), path);
   const given = Object.fromEntries(Object.entries(overrides.koji ?? {}).filter(([, value]) => value !== undefined));
+  const keyProblems = inlineKeyFiles(source.value, (file) => readTextFile(besideConfig(path, file)));
   const result = Config.safeParse(withKoji(source.value, given), { reportInput: true });
 
   const locate = (problem: Problem): Problem =>
     problem.path[0] === 'koji' && Object.hasOwn(given, problem.path[1] ?? '')
       ? { ...problem, message: `${problem.message} (The value is from a flag or profile, not from ${path}.)` }
       : { ...problem, line: source.lineOf(problem.path) };
-  const problems = [...source.problems, ...(result.error?.issues ?? []).flatMap(explainIssue).map(locate)];
+  const explained = (result.error?.issues ?? []).flatMap(explainIssue);
+  const others = explained.filter(({ path }) => !keyProblems.some((key) => formatPath(key.path) === formatPath(path)));
+  const problems = [...source.problems, ...[...keyProblems, ...others].map(locate)];
   if (!result.success || problems.length > 0) throw problemsError(problems, path);
 
   const { koji } = result.data;
   for (const key of FILE_KEYS) {
     const file = koji[key];
     if (file === undefined || key in given) continue;
-    koji[key] = file.startsWith('~/') ? join(homedir(), file.slice(2)) : resolve(dirname(path), file);
+    koji[key] = besideConfig(path, file);
   }
   return result.data;
 }
@@ -34,6 +40,27 @@ export function parseConfig(input: unknown): Config {
   const result = Config.safeParse(input, { reportInput: true });
   if (!result.success) throw problemsError(result.error.issues.flatMap(explainIssue));
   return result.data;
+}
+
+function besideConfig(configPath: string, file: string): string {
+  return file.startsWith('~/') ? join(homedir(), file.slice(2)) : resolve(dirname(configPath), file);
+}
+
+/** Puts the text of each public key file in the place of its path. Gives the files that cannot be read. */
+function inlineKeyFiles(input: unknown, read: (file: string) => string): Problem[] {
+  const composes = isRecord(input) && Array.isArray(input.composes) ? input.composes : [];
+  return composes.flatMap((compose: unknown, position) => {
+    const keys: unknown[] = isRecord(compose) && Array.isArray(compose.publicKeys) ? compose.publicKeys : [];
+    return keys.flatMap((key, index) => {
+      if (typeof key !== 'string' || key.includes('\n') || isKeyUrl(key)) return [];
+      try {
+        keys[index] = read(key);
+        return [];
+      } catch (error) {
+        return [{ path: ['composes', position, 'publicKeys', index], message: messageOf(error) }];
+      }
+    });
+  });
 }
 
 function withKoji(input: unknown, given: Record<string, unknown>): unknown {

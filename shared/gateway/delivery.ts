@@ -3,7 +3,7 @@ import { HttpError, type Request, type Response } from './http.ts';
 
 export interface Servable {
   readonly key: string;
-  readonly sha256: string;
+  readonly sha256?: string;
   readonly sizeBytes: number;
   readonly modifiedAtMs: number;
   /** When given, only this version of the object will do. */
@@ -29,9 +29,9 @@ export function describe({ sha256, sizeBytes, modifiedAtMs, name }: Servable): R
     'content-type': contentTypeOf(name),
     'content-length': String(sizeBytes),
     'accept-ranges': 'bytes',
-    etag: `"${sha256}"`,
+    etag: `"${sha256 ?? `${sizeBytes}-${modifiedAtMs}`}"`,
     'last-modified': new Date(modifiedAtMs).toUTCString(),
-    'repr-digest': `sha-256=:${Buffer.from(sha256, 'hex').toString('base64')}:`,
+    ...(sha256 && { 'repr-digest': `sha-256=:${Buffer.from(sha256, 'hex').toString('base64')}:` }),
   };
   return { status: 200, headers };
 }
@@ -42,7 +42,7 @@ export function sendBytes(store: ObjectStore): Deliver {
     const { headers } = describe(object);
     const known = request.headers['if-none-match']?.split(',').map((tag) => tag.trim().replace(/^W\//, ''));
     if (known?.some((tag) => tag === '*' || tag === headers.etag))
-      return { status: 304, headers: { etag: `"${object.sha256}"` } };
+      return { status: 304, headers: { etag: headers.etag ?? '' } };
 
     const validator = request.headers['if-range'];
     const range =

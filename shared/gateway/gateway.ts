@@ -1,5 +1,6 @@
 import type { Mirror } from '../mirror/mirror.ts';
 import type { Access } from './access.ts';
+import type { ComposeIndex } from './compose-index.ts';
 import type { Deliver } from './delivery.ts';
 import type { KojiTurns } from './koji-turns.ts';
 
@@ -8,6 +9,7 @@ export interface Gateway {
   readonly mirror: Mirror;
   readonly access: Access;
   readonly deliver: Deliver;
+  readonly composes: ComposeIndex;
   readonly turns: KojiTurns;
   /** A larger file is left to the fetch workers, which can spread it over several invocations. */
   readonly fetchUpToBytes: number;

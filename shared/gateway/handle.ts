@@ -1,5 +1,6 @@
 import { messageOf } from '../errors.ts';
 import { authorize } from './access.ts';
+import { serveComposes } from './compose-route.ts';
 import { frontPage } from './front-page.ts';
 import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, textResponse, tryLater, wantsHtml } from './http.ts';
@@ -27,6 +28,7 @@ async function route(gateway: Gateway, request: Request): Promise<Response> {
   const [top, ...rest] = segments;
   if (top === undefined) return frontPage(gateway, request);
   if (top === 'koji') return serveKoji(gateway, request, { segments: rest, isDirectory }, mayFetch);
+  if (top === 'composes') return serveComposes(gateway, request, { segments: rest, isDirectory });
   throw new HttpError(404, 'There is nothing here. GET / says what there is.');
 }
 

@@ -24,7 +24,14 @@ const common = {
 export const RpmFile = z.object({ kind: z.literal('rpm'), ...common, rpm: KojiRpm, sigkey: z.string().nullable() });
 export type RpmFile = z.infer<typeof RpmFile>;
 
-const ScratchFile = z.object({ kind: z.literal('scratch'), ...common, taskId: z.number() });
+const ScratchFile = z.object({
+  kind: z.literal('scratch'),
+  ...common,
+  taskId: z.number(),
+  /** The task that a compose named, of which `taskId` may be a subtask. */
+  scratchBuild: z.number().optional(),
+});
+export type ScratchFile = z.infer<typeof ScratchFile>;
 
 /** A file on Koji's volume, with all it takes to fetch and verify it. */
 export const KojiFile = z.discriminatedUnion('kind', [RpmFile, ScratchFile]);

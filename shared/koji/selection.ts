@@ -77,7 +77,7 @@ export async function resolveRpms(
   });
 }
 
-function scratchEntry({ taskId, volume, name, sizeBytes }: TaskOutput): Entry {
+export function scratchEntry({ taskId, volume, name, sizeBytes }: TaskOutput): Entry {
   return unlessUnsafe(name, () => {
     const path = taskOutputPath(taskId, volume, name);
     return { kind: 'scratch', path, sizeBytes, check: { method: 'rpm-digests' }, taskId };

@@ -11,6 +11,7 @@ const Variables = z.object({
   BUCKET_NAME: Name,
   PLAN_QUEUE_URL: z.url(),
   FETCH_QUEUE_URL: z.url(),
+  COMPOSE_QUEUE_URL: z.url(),
   /** One worker's share of `koji.maxConnections`. */
   KOJI_CONNECTIONS: z.coerce.number().int().min(1),
   KOJI_SECRET_ID: Name,

@@ -2,7 +2,7 @@ import { messageOf } from '../errors.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { advanceRun, failRun } from './ending.ts';
 import { type Job, MAX_DELIVERIES } from './jobs.ts';
-import { getRun, hasEnded, updateRun } from './run.ts';
+import { getRun, hasEnded, type Run, updateRun } from './run.ts';
 
 /** A dead-lettered message says nothing of why it failed, so each failed attempt leaves its reason with the run. */
 export async function noteError(backend: Backend, job: Job, error: unknown): Promise<void> {
@@ -12,9 +12,14 @@ export async function noteError(backend: Backend, job: Job, error: unknown): Pro
 /** Ends the run of a job that its queue has given up on, unless another delivery of that job got it done. */
 export async function giveUp(backend: Backend, job: Job, error?: unknown): Promise<void> {
   const run = await getRun(backend, job.runId);
-  if (!run || hasEnded(run) || ('batch' in job && run.doneBatches?.has(job.batch))) return advanceRun(backend, run);
+  if (!run || hasEnded(run) || isDone(job, run)) return advanceRun(backend, run);
   const what = 'batch' in job ? `Batch ${job.batch}` : `The ${job.kind} step`;
   const reason = error === undefined ? run.lastError : messageOf(error);
   const why = reason ?? 'its worker died each time, from a timeout or from lack of memory.';
   await failRun(backend, job.runId, `${what} was tried ${MAX_DELIVERIES} times and given up: ${why}`);
+}
+
+function isDone(job: Job, run: Run): boolean {
+  if ('batch' in job) return run.doneBatches?.has(job.batch) ?? false;
+  return job.kind === 'plan' && run.state === 'composing';
 }

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { settleCompose } from '../compose/settle.ts';
 import type { Backend } from '../mirror/mirror.ts';
-import type { Change, Condition } from '../storage/table.ts';
-import { closeRun, getRun, hasEnded, openRuns, type Run, updateRun } from './run.ts';
+import type { Change } from '../storage/table.ts';
+import { closeRun, getRun, hasEnded, isOpen, openRuns, type Run, updateRun } from './run.ts';
 
 /**
  * Moves a run on as far as its record allows. Any worker may call this at any time, and each does before it lets go
@@ -9,14 +10,33 @@ import { closeRun, getRun, hasEnded, openRuns, type Run, updateRun } from './run
  */
 export async function advanceRun(backend: Backend, run: Run | undefined): Promise<void> {
   if (!run) return;
-  if (hasEnded(run)) return closeRun(backend, run.id);
-  if (run.state === 'fetching' && (run.doneBatches?.size ?? 0) >= run.batches) {
-    await endRun(backend, run.id, run.failed > 0 ? 'failed' : 'finished');
-  }
+  if (hasEnded(run)) return settleRun(backend, run);
+  if (run.state === 'planning' || run.composeQueued || (run.doneBatches?.size ?? 0) < run.batches) return;
+  if (run.failed > 0 || run.composeId === undefined)
+    return endRun(backend, run.id, run.failed > 0 ? 'failed' : 'finished');
+  if (!(await updateRun(backend, run.id, { set: { state: 'composing' } }))) return;
+  await backend.queue.send([{ kind: 'compose', runId: run.id }]);
+  await updateRun(backend, run.id, { set: { composeQueued: true } });
 }
 
-export function failRun(backend: Backend, runId: string, reason: string, only: Condition = {}): Promise<void> {
-  return endRun(backend, runId, 'failed', { ...only, set: { error: reason.slice(0, 4000) } });
+export function finishRun(backend: Backend, runId: string): Promise<void> {
+  return endRun(backend, runId, 'finished');
+}
+
+export function failRun(
+  backend: Backend,
+  runId: string,
+  reason: string,
+  also: Omit<Change, 'set'> = {},
+): Promise<void> {
+  return endRun(backend, runId, 'failed', { ...also, set: { error: reason.slice(0, 4000) } });
+}
+
+/** Does what follows from a run's end. The run stays open until all of that is done. */
+async function settleRun(backend: Backend, run: Run): Promise<void> {
+  if (!(await isOpen(backend, run.id))) return;
+  if (run.composeId !== undefined) await settleCompose(backend, run, run.composeId);
+  await closeRun(backend, run.id);
 }
 
 /** Ends the runs whose workers have gone silent, and settles those that a worker left half settled. */

@@ -46,10 +46,13 @@ export type VerifyJob = z.infer<typeof VerifyJob>;
 export const BatchJob = z.discriminatedUnion('kind', [FetchJob, VerifyJob]);
 export type BatchJob = z.infer<typeof BatchJob>;
 
-export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob, VerifyJob]);
+export const ComposeJob = z.object({ kind: z.literal('compose'), runId: z.string() });
+export type ComposeJob = z.infer<typeof ComposeJob>;
+
+export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob, VerifyJob, ComposeJob]);
 export type Job = z.infer<typeof Job>;
 
-export type QueueName = 'plan' | 'fetch';
+export type QueueName = 'plan' | 'fetch' | 'compose';
 
 export function queueOf(job: Job): QueueName {
   return job.kind === 'verify' ? 'fetch' : job.kind;

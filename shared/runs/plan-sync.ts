@@ -1,3 +1,4 @@
+import { ComposeList } from '../compose/prepare.ts';
 import type { Failure, KojiFile } from '../koji/files.ts';
 import { pinEvent } from '../koji/listing.ts';
 import { type Entry, isFile, resolveSelection } from '../koji/selection.ts';
@@ -6,7 +7,7 @@ import { FileList, listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { checkPresence } from '../mirror/presence.ts';
 import { registerRunRoot } from '../retention/roots.ts';
-import { documentOnce } from '../storage/documents.ts';
+import { documentOnce, readDocument } from '../storage/documents.ts';
 import { inBatches, newBatch } from './batch.ts';
 import type { FetchJob } from './jobs.ts';
 import type { Plan } from './plan-document.ts';
@@ -18,11 +19,22 @@ export async function planSync(mirror: Mirror, id: string, request: SyncRequest,
     const { entries, skipped } = await resolveSelection(mirror.koji, request.selection, event.id, signal);
     return { head: { event, skipped }, rows: entries };
   });
+  return planList(mirror, id, list, request.selection.sigkeys);
+}
+
+export async function planCompose(mirror: Mirror, id: string): Promise<Plan> {
+  const list = await readDocument(mirror.store, listKey(id), ComposeList);
+  if (!list) throw new Error(`The file list of run ${id} has gone.`);
+  return planList(mirror, id, list, list.head.config.sigkeys);
+}
+
+async function planList(mirror: Mirror, id: string, list: FileList, sigkeys: readonly string[]): Promise<Plan> {
   await registerRunRoot(mirror, id, listKey(id));
 
   const { present, busy, lacking } = await checkPresence(mirror, list.rows.filter(isFile));
-  const failures = list.rows.flatMap((entry) => failuresOf(entry, request.selection.sigkeys));
-  const head = { ...list.head, files: list.rows.length, present: present.length, failures };
+  const failures = list.rows.flatMap((entry) => failuresOf(entry, sigkeys));
+  const { event, skipped } = list.head;
+  const head = { event, skipped, files: list.rows.length, present: present.length, failures };
   return { head, rows: fetchJobs(mirror, id, lacking.concat(busy)) };
 }
 

@@ -1,5 +1,10 @@
+import { Contents, contentsKey } from '../compose/contents.ts';
+import { getCompose } from '../compose/records.ts';
+import { damagedFilesOf } from '../compose/verify.ts';
+import { type Failure, NotInKoji } from '../koji/files.ts';
 import type { Backend } from '../mirror/mirror.ts';
-import { allRecords } from '../mirror/records.ts';
+import { allRecords, getRecords, kojiKey, retainedKey } from '../mirror/records.ts';
+import { readDocument } from '../storage/documents.ts';
 import { inBatches, newBatch } from './batch.ts';
 import type { Plan } from './plan-document.ts';
 import type { VerifyRequest } from './run.ts';
@@ -7,14 +12,21 @@ import type { VerifyRequest } from './run.ts';
 /** Reading from the store is much faster than from Koji, so a batch can hold more. */
 const BATCH_FACTOR = 4;
 
-export async function planVerify({ table, limits }: Backend, runId: string, { repair }: VerifyRequest): Promise<Plan> {
-  const objects: { key: string; sizeBytes: number }[] = [];
-  for await (const [key, { stored, mark }] of allRecords(table)) {
-    if (stored && mark !== 'idle') objects.push({ key, sizeBytes: stored.sizeBytes });
-  }
+interface Scope {
+  readonly objects: { key: string; sizeBytes: number }[];
+  /** Files that have been checked already, and those of them that are wrong. */
+  readonly checked: number;
+  readonly failures: Failure[];
+}
+
+export async function planVerify(backend: Backend, runId: string, { repair, composeId }: VerifyRequest): Promise<Plan> {
+  const { limits } = backend;
+  const { objects, checked, failures } = await (composeId === undefined
+    ? wholeMirror(backend)
+    : oneCompose(backend, composeId));
   const groups = inBatches(objects, (object) => object.sizeBytes, limits.batchFiles, limits.batchBytes * BATCH_FACTOR);
   return {
-    head: { files: objects.length, present: 0, skipped: 0, failures: [] },
+    head: { files: objects.length + checked, present: checked - failures.length, skipped: 0, failures },
     rows: groups.map((group, batch) => ({
       kind: 'verify',
       ...newBatch(runId, batch),
@@ -23,4 +35,51 @@ export async function planVerify({ table, limits }: Backend, runId: string, { re
       damaged: [],
     })),
   };
+}
+
+async function wholeMirror({ table }: Backend): Promise<Scope> {
+  const objects: Scope['objects'] = [];
+  for await (const [key, { stored, mark }] of allRecords(table)) {
+    if (stored && mark !== 'idle') objects.push({ key, sizeBytes: stored.sizeBytes });
+  }
+  return { objects, checked: 0, failures: [] };
+}
+
+async function oneCompose(backend: Backend, id: string): Promise<Scope> {
+  const { store, table } = backend;
+  const compose = await getCompose(table, id);
+  if (compose?.status !== 'FINISHED')
+    throw new NotInKoji(`There is no finished compose ${id}. List them with: koji-mirror status`);
+  const contents = await readDocument(store, contentsKey(compose.runId), Contents);
+  if (!contents) throw new NotInKoji(`The list of the files in ${id} is missing from the mirror.`);
+
+  const own = await damagedFilesOf(store, compose);
+  const scope = { objects: [] as Scope['objects'], ...own };
+  const atPath = await getRecords(
+    table,
+    contents.rows.map(({ file }) => kojiKey(file.path)),
+  );
+  const replaced = contents.rows.filter(
+    ({ file, sha256 }) => atPath.get(kojiKey(file.path))?.stored?.sha256 !== sha256,
+  );
+  const records = new Map([
+    ...atPath,
+    ...(await getRecords(
+      table,
+      replaced.map(({ sha256 }) => retainedKey(sha256)),
+    )),
+  ]);
+  for (const { file, sha256, sizeBytes } of contents.rows) {
+    const holds = (key: string): boolean =>
+      records.get(key)?.stored?.sha256 === sha256 && records.get(key)?.mark !== 'idle';
+    const key = [kojiKey(file.path), retainedKey(sha256)].find(holds);
+    if (key) {
+      scope.objects.push({ key, sizeBytes });
+      continue;
+    }
+    scope.checked++;
+    const message = `${file.path}: the mirror no longer has the bytes that ${id} was made with. Compose again.`;
+    scope.failures.push({ file: file.path, cause: 'missing', message });
+  }
+  return scope;
 }

@@ -1,3 +1,4 @@
+import { prepareCompose } from '../compose/prepare.ts';
 import { KojiFault, KojiUnavailable } from '../koji/errors.ts';
 import { NotInKoji } from '../koji/files.ts';
 import type { Mirror } from '../mirror/mirror.ts';
@@ -6,9 +7,11 @@ import { advanceRun, failRun } from './ending.ts';
 import { saveFailures } from './failures.ts';
 import type { PlanJob } from './jobs.ts';
 import { Plan, planKey } from './plan-document.ts';
-import { fetchJobs, planSync } from './plan-sync.ts';
+import { fetchJobs, planCompose, planSync } from './plan-sync.ts';
 import { planVerify } from './plan-verify.ts';
 import { getRun, hasEnded, type Run, updateRun } from './run.ts';
+
+const WHILE_PLANNING = { condition: '#state = :planning', values: { planning: 'planning' } };
 
 /** Works out what a run has to do and queues it. The plan is written once, so a second delivery queues the same. */
 export async function planRun(mirror: Mirror, { runId }: PlanJob, signal: AbortSignal): Promise<void> {
@@ -16,19 +19,19 @@ export async function planRun(mirror: Mirror, { runId }: PlanJob, signal: AbortS
   if (!run || hasEnded(run)) return advanceRun(mirror, run);
   let plan: Plan;
   try {
+    if (run.request.kind === 'compose' && !(await prepareCompose(mirror, run, run.request, signal))) return;
     plan = await documentOnce(mirror.store, planKey(runId), Plan, () => makePlan(mirror, run, signal));
   } catch (error) {
     if (!(error instanceof NotInKoji || error instanceof KojiUnavailable || error instanceof KojiFault)) throw error;
     const reason = error instanceof KojiFault ? `The hub refused: ${error.message}` : error.message;
     // Another delivery of this job may have had better luck.
-    return failRun(mirror, runId, reason, { condition: '#state = :planning' });
+    return failRun(mirror, runId, reason, WHILE_PLANNING);
   }
 
   const { failures, ...totals } = plan.head;
   const failureLists = await saveFailures(mirror, runId, failures);
   const set = { ...totals, state: 'fetching', batches: plan.rows.length, failed: failures.length, failureLists };
-  const planned =
-    (await updateRun(mirror, runId, { set, condition: '#state = :planning' })) ?? (await getRun(mirror, runId));
+  const planned = (await updateRun(mirror, runId, { set, ...WHILE_PLANNING })) ?? (await getRun(mirror, runId));
   if (planned?.state === 'fetching') {
     mirror.telemetry.log('info', 'Run planned', { runId, ...totals, batches: plan.rows.length });
     await mirror.queue.send(plan.rows.filter((job) => !planned.doneBatches?.has(job.batch)));
@@ -40,6 +43,8 @@ async function makePlan(mirror: Mirror, { id, request }: Run, signal: AbortSigna
   switch (request.kind) {
     case 'sync':
       return planSync(mirror, id, request, signal);
+    case 'compose':
+      return planCompose(mirror, id);
     case 'verify':
       return planVerify(mirror, id, request);
     case 'pull':

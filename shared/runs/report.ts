@@ -15,6 +15,8 @@ export interface RunReport extends Tally {
   readonly endedAt: string | null;
   readonly files: number;
   readonly skipped: number;
+  readonly waiting: number;
+  readonly compose: string | null;
   readonly error: string | null;
 }
 
@@ -35,6 +37,8 @@ export function reportOf(run: Run): RunReport {
     failed,
     skipped,
     bytes,
+    waiting: run.waiting,
+    compose: run.composeId ?? null,
     error: run.error ?? null,
   };
 }
@@ -46,7 +50,9 @@ export async function fullReportOf(backend: Backend, run: Run): Promise<FullRepo
 }
 
 function subjectOf({ request }: Run): string {
-  if (request.kind === 'verify') return request.repair ? 'verify and repair' : 'verify';
+  if (request.kind === 'verify')
+    return `verify${request.repair ? ' and repair' : ''} ${request.composeId ?? ''}`.trim();
+  if (request.kind === 'compose') return `compose ${request.name}`;
   if (request.kind === 'pull') return request.file.path;
   const { tag, builds, tasks } = request.selection;
   return [...(tag === undefined ? [] : [tag]), ...builds, ...tasks.map((id) => `task ${id}`)].join(', ');

@@ -11,19 +11,22 @@ import { NO_FILES, Tally } from './jobs.ts';
 const SyncRequest = z.object({ kind: z.literal('sync'), selection: Selection, event: z.number().optional() });
 export type SyncRequest = z.infer<typeof SyncRequest>;
 
-const VerifyRequest = z.object({ kind: z.literal('verify'), repair: z.boolean() });
+const VerifyRequest = z.object({ kind: z.literal('verify'), repair: z.boolean(), composeId: z.string().optional() });
 export type VerifyRequest = z.infer<typeof VerifyRequest>;
 
 /** One file that the gateway was asked for, and could not fetch within a request. */
 const PullRequest = z.object({ kind: z.literal('pull'), file: KojiFile });
 
-export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, VerifyRequest, PullRequest]);
+const ComposeRequest = z.object({ kind: z.literal('compose'), name: z.string(), event: z.number().optional() });
+export type ComposeRequest = z.infer<typeof ComposeRequest>;
+
+export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, ComposeRequest, VerifyRequest, PullRequest]);
 export type RunRequest = z.infer<typeof RunRequest>;
 
 export const Run = z.object({
   id: z.string(),
   request: RunRequest,
-  state: z.enum(['planning', 'fetching', 'finished', 'failed']),
+  state: z.enum(['planning', 'fetching', 'composing', 'finished', 'failed']),
   startedAtMs: z.number(),
   endedAtMs: z.number().optional(),
   /** Names the write that ended it. */
@@ -38,6 +41,10 @@ export const Run = z.object({
   doneBatches: z.set(z.number()).optional(),
   /** The keys of documents that list the failed files. */
   failureLists: z.set(z.string()).optional(),
+  composeId: z.string().optional(),
+  composeQueued: z.boolean().optional(),
+  /** RPMs that lack a wanted signature, which may yet come. */
+  waiting: z.number().default(0),
   /** Why the run as a whole failed. */
   error: z.string().optional(),
   /** The last error that made a worker give a job back to its queue. */
@@ -52,7 +59,7 @@ const RUNS = 'run';
 /** An index of the runs that have not been settled, so that finding them does not mean reading every run. */
 const OPEN_RUNS = 'open-run';
 
-export const IS_ACTIVE = '(#state = :planning OR #state = :fetching)';
+const IS_ACTIVE = 'attribute_exists(#pk) AND attribute_not_exists(#endedAtMs)';
 
 function runKey(id: string): Key {
   return { pk: RUNS, sk: id };
@@ -106,6 +113,11 @@ export async function* openRuns({ table }: Backend): AsyncGenerator<{ id: string
     yield { id: String(item.sk), aliveUntilMs: Number(item.aliveUntilMs) };
 }
 
+/** False once the run has ended and all that follows from that has been done. */
+export async function isOpen({ table }: Backend, id: string): Promise<boolean> {
+  return (await table.get({ pk: OPEN_RUNS, sk: id })) !== undefined;
+}
+
 export async function closeRun({ table }: Backend, id: string): Promise<void> {
   await table.delete({ pk: OPEN_RUNS, sk: id });
 }
@@ -116,7 +128,6 @@ export async function updateRun(backend: Backend, id: string, change: Change = {
     ...change,
     set: { aliveUntilMs: backend.now() + backend.limits.runSilenceMs, ...change.set },
     condition: change.condition ? `${IS_ACTIVE} AND ${change.condition}` : IS_ACTIVE,
-    values: { planning: 'planning', fetching: 'fetching', ...change.values },
   });
   return item && parseRun(item);
 }

@@ -1,3 +1,4 @@
+import { buildCompose } from '../compose/build.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { fetchBatch } from './fetch-batch.ts';
 import type { Job } from './jobs.ts';
@@ -11,6 +12,8 @@ export function work(mirror: Mirror, job: Job, signal: AbortSignal): Promise<voi
       return planRun(mirror, job, signal);
     case 'fetch':
       return fetchBatch(mirror, job, signal);
+    case 'compose':
+      return buildCompose(mirror, job, signal);
     case 'verify':
       return verifyBatch(mirror, job, signal);
   }

@@ -73,9 +73,9 @@ describe('a good file', () => {
     expect(read(`%YAML 1.1\n---\n${KOJI}tags:\n- name: ${name}`).tags[0].name).toBe(name);
   });
 
-  test('keeps a version and a variant name that look like numbers', () => {
-    const [{ release, variants }] = read(compose('variants: {1.10: }')).composes;
-    expect([release.version, variants]).toEqual(['9.20', { '1.10': {} }]);
+  test('keeps a version and a group name that look like numbers', () => {
+    const [{ release, variants }] = read(compose('variants: {Base: {groups: 1.10}}')).composes;
+    expect([release.version, variants.Base.groups]).toEqual(['9.20', ['1.10']]);
   });
 
   test('reads a number as decimal, quoted or not', () => {
@@ -190,7 +190,7 @@ describe('a bad file', () => {
     [compose('trigger: "cron(0 3 * * *)"'), 'is not a trigger'],
     [compose('trigger: rate(1 days)'), 'is not a trigger'],
     [compose('trigger: "cron(0 3 * * * *)"'), 'EventBridge wants ?'],
-    [compose('variants: {../x: {}}'), '"../x" is not a usable name'],
+    [compose('variants: {../x: {}}'), '"../x" is not a variant name'],
     [compose('variants: {}'), 'there is no variant'],
     [compose('').replace('ci', 'daily'), 'found "daily". Write one of: production, nightly'],
     [Buffer.from(`${KOJI}\n# café\n`, 'latin1'), ':3: this line is not valid UTF-8 text'],

@@ -1,0 +1,75 @@
+import { isKeyText } from '../config/public-keys.ts';
+import type { Backend } from '../mirror/mirror.ts';
+import { registerRunRoot } from '../retention/roots.ts';
+import { advanceRun, failRun, finishRun } from '../runs/ending.ts';
+import { saveFailures } from '../runs/failures.ts';
+import type { ComposeJob } from '../runs/jobs.ts';
+import { getRun } from '../runs/run.ts';
+import { contentDigest, contentsKey, fixContents } from './contents.ts';
+import { writeDirectories } from './directories.ts';
+import { productmdJson } from './json.ts';
+import { manifestJson } from './manifest.ts';
+import { CHANGES_PATH, DIGEST_PATH, MANIFEST_PATH } from './names.ts';
+import { composeInfo, rpmsJson } from './productmd.ts';
+import { type Compose, getCompose, keyPath, updateCompose } from './records.ts';
+import { storedPackages, writeRepositories } from './repositories.ts';
+import { selectTrees } from './trees.ts';
+import { ComposeWriter } from './writer.ts';
+
+/** Writes a compose whose files are all in. It reads no RPM, and does not talk to Koji. */
+export async function buildCompose(backend: Backend, { runId }: ComposeJob, signal: AbortSignal): Promise<void> {
+  const run = await getRun(backend, runId);
+  if (run?.state !== 'composing') return advanceRun(backend, run);
+  const compose = await getCompose(backend.table, run.composeId ?? '');
+  if (!compose) return failRun(backend, runId, 'The record of its compose has gone.');
+
+  const problems = compose.built ? [] : await writeCompose(backend, compose, signal);
+  if (problems.length === 0) return finishRun(backend, runId);
+  const failures = problems.map((message) => ({ file: 'repodata', cause: 'invalid' as const, message }));
+  const failureLists = await saveFailures(backend, runId, failures);
+  await failRun(backend, runId, 'Its repodata cannot be written.', { add: { failureLists } });
+}
+
+async function writeCompose(backend: Backend, compose: Compose, signal: AbortSignal): Promise<string[]> {
+  const { head, rows } = await fixContents(backend, compose);
+  await registerRunRoot(backend, compose.runId, contentsKey(compose.runId));
+
+  const writer = new ComposeWriter(backend.store, compose.id);
+  const packages = storedPackages(rows);
+  const trees = selectTrees(head.config, head.groups, packages);
+  const problems = await writeRepositories(backend, writer, compose.id, head, trees, signal);
+  if (problems.length > 0) return problems;
+
+  await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config));
+  await writer.write('compose/metadata/rpms.json', rpmsJson(compose, trees, packages));
+  if (head.changes) await writer.write(CHANGES_PATH, productmdJson(head.changes));
+  for (const [index, key] of head.config.publicKeys.entries()) {
+    if (isKeyText(key)) await writer.write(keyPath(index), Buffer.from(`${key}\n`));
+  }
+  await writer.write('COMPOSE_ID', Buffer.from(compose.id));
+  // It is stored last of all, once the run has ended.
+  writer.list('STATUS', Buffer.from('FINISHED\n'));
+
+  const files = writer.files();
+  const content = contentDigest(head, rows);
+  const manifest = await writer.write(MANIFEST_PATH, manifestJson(compose, head, content, files));
+  await writer.write(DIGEST_PATH, Buffer.from(`${manifest.sha256}  manifest.json\n`));
+  await writeDirectories(backend.store, compose.id, writer.files());
+
+  const linked = new Map(files.flatMap(({ source, sizeBytes }) => (source ? [[source.path, sizeBytes] as const] : [])));
+  const { changes } = head;
+  const built: Compose['built'] = {
+    digest: manifest.sha256,
+    contentDigest: content,
+    packages: linked.size,
+    bytes: [...linked.values()].reduce((sum, sizeBytes) => sum + sizeBytes, 0),
+    changes: changes && {
+      since: changes.since,
+      added: changes.added.length,
+      removed: changes.removed.length,
+      changed: changes.changed.length,
+    },
+  };
+  await updateCompose(backend.table, compose.id, { set: { built } });
+  return [];
+}

@@ -1,0 +1,48 @@
+import { z } from 'zod';
+import type { KojiFile } from '../koji/files.ts';
+import { nvr } from '../koji/rpms.ts';
+
+/** Builds, by NVR. One whose NVR is the same before and after has other files, as when it was signed again. */
+export const Changes = z.object({
+  since: z.string(),
+  added: z.array(z.string()),
+  removed: z.array(z.string()),
+  changed: z.array(z.object({ from: z.string(), to: z.string() })),
+});
+export type Changes = z.infer<typeof Changes>;
+
+interface Row {
+  readonly file: KojiFile;
+  readonly sha256: string;
+}
+
+export function changesBetween(since: string, before: readonly Row[], after: readonly Row[]): Changes {
+  const [old, current] = [buildsOf(before), buildsOf(after)];
+  const changes: Changes = { since, added: [], removed: [], changed: [] };
+  for (const name of [...new Set([...old.keys(), ...current.keys()])].sort()) {
+    const [from, to] = [old.get(name), current.get(name)];
+    if (!from && to) changes.added.push(to.label);
+    if (from && !to) changes.removed.push(from.label);
+    if (from && to && from.digests.sort().join() !== to.digests.sort().join()) {
+      changes.changed.push({ from: from.label, to: to.label });
+    }
+  }
+  return changes;
+}
+
+function buildsOf(rows: readonly Row[]): Map<string, { label: string; digests: string[] }> {
+  const builds = new Map<string, { label: string; digests: string[] }>();
+  for (const { file, sha256 } of rows) {
+    const [name, label] = identify(file);
+    const build = builds.get(name) ?? { label, digests: [] };
+    build.digests.push(sha256);
+    builds.set(name, build);
+  }
+  return builds;
+}
+
+function identify(file: KojiFile): [name: string, label: string] {
+  if (file.kind === 'rpm') return [file.rpm.build.name, nvr(file.rpm.build)];
+  const task = `task ${file.scratchBuild ?? file.taskId}`;
+  return [task, task];
+}

@@ -1,0 +1,67 @@
+import { createHash } from 'node:crypto';
+import { mapLimited } from '../concurrency.ts';
+import { unpackHeader } from '../mirror/header-packs.ts';
+import { type HeaderLocation, kojiKey, retainedKey } from '../mirror/records.ts';
+import type { RpmPackage } from '../rpm/package.ts';
+import { RpmReader } from '../rpm/reader.ts';
+import { type ObjectStore, readObject } from '../storage/object-store.ts';
+
+export interface HeaderSource {
+  readonly sha256: string;
+  readonly header?: HeaderLocation | undefined;
+  readonly file: { readonly path: string };
+}
+
+const PACKS_AT_ONCE = 16;
+
+/** Reads stored headers, at one request a pack. They are held compressed, and decoded when asked for. */
+export async function loadHeaders(
+  store: ObjectStore,
+  rpms: readonly HeaderSource[],
+): Promise<(rpm: HeaderSource) => RpmPackage> {
+  const packs = new Map<string, (HeaderLocation & { sha256: string })[]>();
+  for (const { sha256, header } of rpms) {
+    if (!header) continue;
+    const members = packs.get(header.pack) ?? [];
+    if (members.push({ ...header, sha256 }) === 1) packs.set(header.pack, members);
+  }
+
+  const packed = new Map<string, Buffer>();
+  await mapLimited([...packs], PACKS_AT_ONCE, async ([pack, members]) => {
+    const start = members.reduce((least, { offset }) => Math.min(least, offset), Number.POSITIVE_INFINITY);
+    const end = members.reduce((most, { offset, length }) => Math.max(most, offset + length), 0);
+    const bytes = await readObject(store, pack, { offset: start, length: end - start });
+    if (bytes?.length !== end - start) return;
+    // Copied, so that the rest of the pack can be freed.
+    for (const { sha256, offset, length } of members) {
+      packed.set(sha256, Buffer.from(bytes.subarray(offset - start, offset - start + length)));
+    }
+  });
+
+  const reread = new Map<string, RpmPackage>();
+  const lost = rpms.filter(({ sha256 }) => !packed.has(sha256));
+  await mapLimited(lost, PACKS_AT_ONCE, async (rpm) => reread.set(rpm.sha256, await readAgain(store, rpm)));
+
+  return ({ sha256, file }) => {
+    const member = packed.get(sha256);
+    const header = member ? unpackHeader(member, sha256) : reread.get(sha256);
+    if (!header) throw new Error(`The header of ${file.path} was not loaded.`);
+    return header;
+  };
+}
+
+/** Only for a pack that someone has removed: without this, no compose could ever hold these RPMs again. */
+async function readAgain(store: ObjectStore, { sha256, file }: HeaderSource): Promise<RpmPackage> {
+  for (const key of [kojiKey(file.path), retainedKey(sha256)]) {
+    const object = await store.open(key);
+    if (!object) continue;
+    const hash = createHash('sha256');
+    const reader = new RpmReader();
+    for await (const chunk of object.body) {
+      hash.update(chunk);
+      reader.write(chunk);
+    }
+    if (hash.digest('hex') === sha256) return reader.end().package;
+  }
+  throw new Error(`${file.path} and its stored header are both missing or damaged. Run: koji-mirror verify --repair`);
+}

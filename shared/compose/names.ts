@@ -1,0 +1,48 @@
+// The names and paths that Pungi gives a compose.
+import type { ComposeConfig } from '../config/compose.ts';
+
+const SUFFIXES = { production: '', nightly: '.n', test: '.t', ci: '.ci', development: '.d' } as const;
+
+/** A compose's ID, up to its respin. */
+export function idPrefix({ release, type }: ComposeConfig, date: string): string {
+  return `${release.short}-${release.version}-${date}${SUFFIXES[type]}.`;
+}
+
+/** Such as 20260105, in UTC. */
+export function composeDate(atMs: number): string {
+  return new Date(atMs).toISOString().slice(0, 10).replaceAll('-', '');
+}
+
+export function latestName({ release }: ComposeConfig): string {
+  return `latest-${release.short}-${release.version.replace(/\.[^.]*$/, '')}`;
+}
+
+export function composeKey(id: string, path: string): string {
+  return `composes/${id}/${path}`;
+}
+
+export type Category = 'binary' | 'debug' | 'source';
+
+/** Relative to `compose/`. A variant has one source tree for all its arches. */
+export function treePath(variant: string, arch: string, category: Category): string {
+  if (category === 'source') return `${variant}/source/tree`;
+  return `${variant}/${arch}/${category === 'debug' ? 'debug/tree' : 'os'}`;
+}
+
+/** Relative to its tree. */
+export function packageHref(fileName: string): string {
+  return `Packages/${[...fileName][0]?.toLowerCase()}/${fileName}`;
+}
+
+export const MANIFEST_PATH = 'compose/metadata/manifest.json';
+export const DIGEST_PATH = `${MANIFEST_PATH}.sha256`;
+export const CHANGES_PATH = 'compose/metadata/changes.json';
+export const ERRORS_PATH = 'errors.txt';
+
+export function byText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
+export function composeIndexKey(id: string, name: string): string {
+  return `index/composes/${id}/${name}.jsonl.gz`;
+}

@@ -1,0 +1,78 @@
+import { z } from 'zod';
+import { ComposeConfig } from '../config/compose.ts';
+import { NotInKoji } from '../koji/files.ts';
+import { KojiGroup } from '../koji/groups.ts';
+import { KojiEvent, pinEvent } from '../koji/listing.ts';
+import { Entry, isFile, resolveRpms } from '../koji/selection.ts';
+import { listKey } from '../mirror/file-lists.ts';
+import type { Mirror } from '../mirror/mirror.ts';
+import { type ComposeRequest, getRun, type Run, updateRun } from '../runs/run.ts';
+import { documentOnce, writeDocument } from '../storage/documents.ts';
+import { gather } from './gather.ts';
+import { beginCompose, updateCompose } from './records.ts';
+
+const RecipeHead = z.object({
+  event: KojiEvent,
+  skipped: z.number(),
+  config: ComposeConfig,
+  groups: z.array(KojiGroup),
+});
+export type RecipeHead = z.infer<typeof RecipeHead>;
+
+/** A compose's file list, which also holds the configuration and groups as they were when it began. */
+export const ComposeList = { head: RecipeHead, row: Entry };
+
+const SIGNING_POLL_SECONDS = { least: 2, most: 120 };
+
+/** Names the compose and writes its file list. False if it is waiting for signatures, and has queued itself again. */
+export async function prepareCompose(
+  mirror: Mirror,
+  run: Run,
+  request: ComposeRequest,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const { store, koji, now } = mirror;
+  if (await store.head(listKey(run.id))) return true;
+  let gathered = false;
+  const draft = await documentOnce(store, `runs/${run.id}/gathered.jsonl.gz`, ComposeList, async () => {
+    const config = mirror.config.composes.find(({ name }) => name === request.name);
+    if (!config)
+      throw new NotInKoji(`The mirror's configuration has no compose named ${request.name}. Is the stack up to date?`);
+    const event = await pinEvent(koji, request.event, signal);
+    const { entries, skipped, groups } = await gather(koji, config, event.id, signal);
+    gathered = true;
+    return { head: { event, skipped, config, groups }, rows: entries };
+  });
+  const { config, event } = draft.head;
+
+  let { rows } = draft;
+  if (!gathered) {
+    const unsigned = rows.flatMap((entry) => (entry.kind === 'unsigned' ? [entry.rpm] : []));
+    const again = await resolveRpms(koji, unsigned, config.sigkeys, signal);
+    rows = [...rows.filter((entry) => entry.kind !== 'unsigned'), ...again];
+  }
+
+  const { id } = await beginCompose(mirror, run, config, event);
+  const waiting = rows.filter((entry) => entry.kind === 'unsigned').length;
+  const hopeless = rows.some((entry) => entry.kind === 'failure');
+  const leftSeconds = (run.startedAtMs - now()) / 1000 + config.signingWaitSeconds;
+  const willWait = waiting > 0 && leftSeconds > 0 && !hopeless;
+  if (!(await updateRun(mirror, run.id, { set: { composeId: id, event, waiting: willWait ? waiting : 0 } }))) {
+    // The run ended before it knew of its compose, so nothing else will end that.
+    const set = { status: 'DOOMED', endedAtMs: now(), error: 'Its run was ended as it began.' };
+    const stillUnknown = (await getRun(mirror, run.id))?.composeId === undefined;
+    if (stillUnknown) await updateCompose(mirror.table, id, { set });
+    return false;
+  }
+
+  if (willWait) {
+    const waitedSeconds = config.signingWaitSeconds - leftSeconds;
+    const pollSeconds = Math.min(SIGNING_POLL_SECONDS.most, Math.max(SIGNING_POLL_SECONDS.least, waitedSeconds / 5));
+    await mirror.queue.send([{ kind: 'plan', runId: run.id }], Math.min(pollSeconds, leftSeconds));
+    return false;
+  }
+  // A mistake in the configuration is reported at once, and not after hours of fetching.
+  const kept = hopeless ? rows.filter((entry) => !isFile(entry)) : rows;
+  await writeDocument(store, listKey(run.id), { head: draft.head, rows: kept }, 'absent');
+  return true;
+}

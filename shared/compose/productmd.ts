@@ -1,0 +1,65 @@
+import type { ComposeConfig } from '../config/compose.ts';
+import { productmdJson } from './json.ts';
+import { type Category, packageHref, treePath } from './names.ts';
+import { categoryOf, nevra } from './packages.ts';
+import type { Compose } from './records.ts';
+import type { StoredPackage } from './repositories.ts';
+import type { Tree } from './trees.ts';
+
+export function productmdFile(kind: string, { id, date, type, respin }: Compose, payload: object): Buffer {
+  return productmdJson({
+    header: { type: `productmd.${kind}`, version: '1.2' },
+    payload: { compose: { id, date, type, respin }, ...payload },
+  });
+}
+
+export function composeInfo(compose: Compose, { release }: ComposeConfig): Buffer {
+  const variants = Object.entries(compose.variants).map(([uid, arches]) => {
+    const byArch = (category: Category, suffix = ''): Record<string, string> =>
+      Object.fromEntries(arches.map((arch) => [arch, `${treePath(uid, arch, category)}${suffix}`]));
+    const paths = {
+      os_tree: byArch('binary'),
+      packages: byArch('binary', '/Packages'),
+      repository: byArch('binary'),
+      debug_tree: byArch('debug'),
+      debug_packages: byArch('debug', '/Packages'),
+      debug_repository: byArch('debug'),
+      source_tree: byArch('source'),
+      source_packages: byArch('source', '/Packages'),
+      source_repository: byArch('source'),
+    };
+    return [uid, { id: uid.replaceAll('-', ''), uid, name: uid, type: 'variant', arches: arches.toSorted(), paths }];
+  });
+  return productmdFile('composeinfo', compose, {
+    release: { ...release, type: 'ga', internal: false },
+    variants: Object.fromEntries(variants),
+  });
+}
+
+export function rpmsJson(
+  compose: Compose,
+  trees: readonly Tree<StoredPackage>[],
+  packages: readonly StoredPackage[],
+): Buffer {
+  const sources = new Map(
+    packages.filter((pkg) => categoryOf(pkg) === 'source').map((pkg) => [pkg.origin, nevra(pkg)]),
+  );
+  const rpms: Record<string, Record<string, object>> = {};
+  for (const tree of trees) {
+    const bySource: Record<string, Record<string, object>> = {};
+    for (const category of ['binary', 'debug', 'source'] as const) {
+      for (const pkg of tree[category]) {
+        const { file } = pkg.content;
+        // Koji allows a build to be imported without its source RPM.
+        const source =
+          sources.get(pkg.origin) ??
+          nevra({ ...pkg, name: file.kind === 'rpm' ? file.rpm.build.name : pkg.name, arch: 'src' });
+        const path = `${treePath(tree.variant, tree.arch, category)}/${packageHref(pkg.fileName)}`;
+        bySource[source] ??= {};
+        bySource[source][nevra(pkg)] = { path, sigkey: file.kind === 'rpm' ? file.sigkey : null, category };
+      }
+    }
+    if (tree.binary.length > 0) rpms[tree.variant] = { ...rpms[tree.variant], [tree.arch]: bySource };
+  }
+  return productmdFile('rpms', compose, { rpms });
+}

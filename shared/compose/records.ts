@@ -1,0 +1,129 @@
+import { z } from 'zod';
+import { ComposeConfig } from '../config/compose.ts';
+import { isKeyText } from '../config/public-keys.ts';
+import { KojiEvent } from '../koji/listing.ts';
+import type { Backend } from '../mirror/mirror.ts';
+import { parseStored } from '../storage/format.ts';
+import type { Change, Item, Key, Table } from '../storage/table.ts';
+import { composeDate, idPrefix, latestName } from './names.ts';
+import { archesOf } from './trees.ts';
+
+export const Compose = z.object({
+  id: z.string(),
+  /** Of its entry in the configuration. */
+  name: z.string(),
+  runId: z.string(),
+  status: z.enum(['STARTED', 'FINISHED', 'DOOMED']),
+  date: z.string(),
+  type: ComposeConfig.shape.type,
+  respin: z.number(),
+  latest: z.string(),
+  title: z.string(),
+  tag: z.string(),
+  event: KojiEvent,
+  variants: z.record(z.string(), z.array(z.string())),
+  /** URLs, and paths within the compose. */
+  publicKeys: z.array(z.string()),
+  startedAtMs: z.number(),
+  endedAtMs: z.number().optional(),
+  /** Set once all of it is stored. */
+  built: z
+    .object({
+      digest: z.string(),
+      contentDigest: z.string(),
+      packages: z.number(),
+      bytes: z.number(),
+      changes: z.object({ since: z.string(), added: z.number(), removed: z.number(), changed: z.number() }).nullable(),
+    })
+    .optional(),
+  /** Why it is doomed: the first of the causes. */
+  error: z.string().optional(),
+});
+export type Compose = z.infer<typeof Compose>;
+
+const COMPOSES = 'compose';
+
+function composeRecordKey(id: string): Key {
+  return { pk: COMPOSES, sk: id };
+}
+
+function parseCompose(item: Item): Compose {
+  return parseStored(Compose, item, `The record of compose ${item.sk}`);
+}
+
+export async function getCompose(table: Table, id: string): Promise<Compose | undefined> {
+  const item = id === '' || id.length > 255 ? undefined : await table.get(composeRecordKey(id));
+  return item && parseCompose(item);
+}
+
+/** Newest first. */
+export async function listComposes(table: Table): Promise<Compose[]> {
+  const composes: Compose[] = [];
+  for await (const item of table.query(COMPOSES)) composes.push(parseCompose(item));
+  return composes.sort((a, b) => b.startedAtMs - a.startedAtMs || b.respin - a.respin);
+}
+
+/** The finished compose of this name with the newest event. */
+export async function lastFinished(table: Table, name: string): Promise<Compose | undefined> {
+  const finished = (await listComposes(table)).filter(
+    (compose) => compose.name === name && compose.status === 'FINISHED',
+  );
+  return finished.sort((a, b) => b.event.id - a.event.id)[0];
+}
+
+export async function updateCompose(table: Table, id: string, change: Change): Promise<Compose | undefined> {
+  const condition = ['attribute_exists(#pk)', change.condition ?? []].flat().join(' AND ');
+  const item = await table.update(composeRecordKey(id), { ...change, condition });
+  return item && parseCompose(item);
+}
+
+/** A run's compose can only have the date on which the run began, so few records need reading to find it. */
+async function sameDay(table: Table, prefix: string): Promise<Compose[]> {
+  const composes: Compose[] = [];
+  for await (const item of table.query(COMPOSES, { from: prefix })) {
+    if (!String(item.sk).startsWith(prefix)) break;
+    if (/^\d+$/.test(String(item.sk).slice(prefix.length))) composes.push(parseCompose(item));
+  }
+  return composes;
+}
+
+/** Gives a run the next free respin, or the one it already has. */
+export async function beginCompose(
+  { table }: Backend,
+  run: { id: string; startedAtMs: number },
+  config: ComposeConfig,
+  event: KojiEvent,
+): Promise<Compose> {
+  const date = composeDate(run.startedAtMs);
+  const prefix = idPrefix(config, date);
+  for (;;) {
+    const today = await sameDay(table, prefix);
+    const own = today.find((compose) => compose.runId === run.id);
+    if (own) return own;
+    const respin = today.reduce((next, compose) => Math.max(next, compose.respin + 1), 0);
+    const compose: Compose = {
+      id: `${prefix}${respin}`,
+      name: config.name,
+      runId: run.id,
+      status: 'STARTED',
+      date,
+      type: config.type,
+      respin,
+      latest: latestName(config),
+      title: `${config.release.name} ${config.release.version}`,
+      tag: config.tag,
+      event,
+      variants: Object.fromEntries(
+        Object.entries(config.variants).map(([name, variant]) => [name, [...archesOf(config, variant)]]),
+      ),
+      publicKeys: config.publicKeys.map((key, index) => (isKeyText(key) ? keyPath(index) : key)),
+      startedAtMs: run.startedAtMs,
+    };
+    if (await table.put({ ...composeRecordKey(compose.id), ...compose }, { condition: 'attribute_not_exists(#pk)' }))
+      return compose;
+  }
+}
+
+export function keyPath(index: number): string {
+  return `keys/key-${index + 1}.asc`;
+}

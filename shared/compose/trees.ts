@@ -1,0 +1,86 @@
+import type { ComposeConfig, VariantConfig } from '../config/compose.ts';
+import { rpmArches } from '../koji/arches.ts';
+import type { KojiGroup } from '../koji/groups.ts';
+import type { Category } from './names.ts';
+import { categoryOf, type Package } from './packages.ts';
+import { anyOf, unmatched } from './patterns.ts';
+
+/** The packages of one variant on one arch. */
+export type Tree<P> = { readonly variant: string; readonly arch: string } & Readonly<Record<Category, readonly P[]>>;
+
+export function archesOf(config: ComposeConfig, variant: VariantConfig): readonly string[] {
+  return variant.arches ?? config.arches;
+}
+
+/** Puts packages into variants and arches. Dependencies are not followed. */
+export function selectTrees<P extends Package>(
+  config: ComposeConfig,
+  groups: readonly KojiGroup[],
+  packages: readonly P[],
+): Tree<P>[] {
+  const of = (category: Category): P[] => packages.filter((pkg) => categoryOf(pkg) === category);
+  const [binaries, debugs, sources] = [of('binary'), of('debug'), of('source')];
+  const sourceOf = new Map(sources.map((source) => [source.origin, source]));
+
+  return Object.entries(config.variants).flatMap(([variant, settings]) => {
+    const everything = settings.include.length === 0 && settings.groups.length === 0;
+    const grouped = groupsOf(settings, groups).flatMap((group) => group.packages.map((entry) => entry.name));
+    const included = anyOf([...settings.include, ...grouped]);
+    const excluded = anyOf(settings.exclude);
+    // A source RPM usually shares its name with a binary, and has to stay for that binary's siblings.
+    const sourceExcluded = anyOf(settings.exclude.filter((pattern) => /\.(no)?src$/.test(pattern)));
+    const chosen = binaries.filter((pkg) => (everything || included(pkg)) && !excluded(pkg));
+
+    return archesOf(config, settings).map((arch) => {
+      const arches = [...rpmArches(arch), 'noarch'];
+      const fits = (pkg: P): boolean =>
+        pkg.arch === 'noarch' ? isBuiltFor(sourceOf.get(pkg.origin), arches) : arches.includes(pkg.arch);
+      const binary = chosen.filter(fits);
+      const built = new Set(binary.flatMap(({ origin, arch }) => [origin, `${origin} ${arch}`, `${origin} noarch`]));
+      const debug = debugs.filter((pkg) => built.has(`${pkg.origin} ${pkg.arch}`) && fits(pkg) && !excluded(pkg));
+      const source = sources.filter((pkg) => built.has(pkg.origin) && !sourceExcluded(pkg));
+      return { variant, arch, binary, debug, source };
+    });
+  });
+}
+
+/** The groups that a variant names, with those that they require. */
+export function groupsOf(variant: VariantConfig, groups: readonly KojiGroup[]): KojiGroup[] {
+  const names = new Set(variant.groups);
+  for (const name of names) {
+    for (const required of groups.find((group) => group.name === name)?.requiredGroups ?? []) names.add(required);
+  }
+  return groups.filter((group) => names.has(group.name));
+}
+
+function isBuiltFor(source: Package | undefined, arches: readonly string[]): boolean {
+  const { excludeArch = [], exclusiveArch = [] } = source ?? {};
+  const meets = (list: readonly string[]): boolean => list.some((arch) => arches.includes(arch));
+  return !meets(excludeArch) && (exclusiveArch.length === 0 || meets(exclusiveArch));
+}
+
+/** What the configuration asks for and the tag does not have. */
+export function selectionProblems(
+  config: ComposeConfig,
+  groups: readonly KojiGroup[],
+  packages: readonly Package[],
+): { name: string; message: string }[] {
+  return Object.entries(config.variants).flatMap(([variant, settings]) => {
+    const arches = archesOf(config, settings);
+    const wanted = new Set(['noarch', ...arches.flatMap(rpmArches)]);
+    const binaries = packages.filter((pkg) => wanted.has(pkg.arch) && categoryOf(pkg) === 'binary');
+    const known = groups.map((group) => group.name);
+    return [
+      ...unmatched(settings.include, binaries).map((name) => ({
+        name,
+        message: `Variant ${variant} includes ${name}, which matches no binary package of ${config.tag} for ${arches.join(' or ')}. Correct it, or remove it.`,
+      })),
+      ...settings.groups
+        .filter((name) => !known.includes(name))
+        .map((name) => ({
+          name,
+          message: `Variant ${variant} names the group ${name}, which ${config.tag} does not have (it has: ${known.slice(0, 30).join(', ') || 'none'}).`,
+        })),
+    ];
+  });
+}

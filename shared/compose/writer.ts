@@ -1,0 +1,45 @@
+import { createHash } from 'node:crypto';
+import { nvr } from '../koji/rpms.ts';
+import { type ObjectStore, putObject, readObject } from '../storage/object-store.ts';
+import type { Content } from './contents.ts';
+import type { ManifestFile } from './manifest.ts';
+import { byText, composeKey } from './names.ts';
+
+/** Stores a compose's own files, and keeps the list of all its paths. */
+export class ComposeWriter {
+  readonly #store: ObjectStore;
+  readonly #id: string;
+  readonly #files = new Map<string, ManifestFile>();
+
+  constructor(store: ObjectStore, id: string) {
+    this.#store = store;
+    this.#id = id;
+  }
+
+  /** In order of path. */
+  files(): ManifestFile[] {
+    return [...this.#files.values()].sort((a, b) => byText(a.path, b.path));
+  }
+
+  /** Never overwrites, so a worker that wakes up late cannot change a finished compose. */
+  async write(path: string, body: Buffer, sha256?: string): Promise<ManifestFile> {
+    const key = composeKey(this.#id, path);
+    if (!(await putObject(this.#store, key, body, 'absent')) && !(await readObject(this.#store, key))?.equals(body)) {
+      throw new Error(`${key} exists with other content. Was the mirror upgraded during this compose? Compose again.`);
+    }
+    return this.list(path, body, sha256);
+  }
+
+  /** Lists a file that is stored elsewhere or later. */
+  list(path: string, body: Buffer, sha256 = createHash('sha256').update(body).digest('hex')): ManifestFile {
+    const file = { path, sizeBytes: body.length, sha256, verifiedBy: 'generated', source: null };
+    this.#files.set(path, file);
+    return file;
+  }
+
+  /** Gives a mirrored file a path in the compose. Nothing is copied. */
+  link(path: string, { file, sha256, sizeBytes, verifiedBy }: Content): void {
+    const origin = file.kind === 'rpm' ? { build: nvr(file.rpm.build), sigkey: file.sigkey } : { task: file.taskId };
+    this.#files.set(path, { path, sizeBytes, sha256, verifiedBy, source: { path: file.path, ...origin } });
+  }
+}

@@ -1,0 +1,65 @@
+import { type Directories, type DirectoryFile, readDirectories, readListing } from '../compose/directories.ts';
+import { type Compose, getCompose } from '../compose/records.ts';
+import type { Backend } from '../mirror/mirror.ts';
+
+/** A finished compose changes only by expiring, and its files outlast that by far more than this. */
+const RECORD_MS = 30_000;
+const KEPT_ENTRIES = 200_000;
+/** What a record or an empty directory counts for. */
+const LEAST_ENTRIES = 100;
+
+/** Reads composes for the gateway, and keeps what it has read from one request to the next. */
+export class ComposeIndex {
+  readonly #backend: Backend;
+  readonly #kept = new Map<string, { readonly value: Promise<unknown>; entries: number }>();
+  #keptEntries = 0;
+
+  constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  async compose(id: string): Promise<Compose | undefined> {
+    const { store, table, now } = this.#backend;
+    if (store.headIsFree) return getCompose(table, id);
+    const key = `record ${id} ${Math.floor(now() / RECORD_MS)}`;
+    const compose = await this.#once(key, () => getCompose(table, id));
+    if (compose?.status !== 'FINISHED') this.#forget(key);
+    return compose;
+  }
+
+  directories({ id, runId }: Compose): Promise<Directories> {
+    return this.#once(`directories ${runId}`, () => readDirectories(this.#backend.store, id));
+  }
+
+  /** The files in a directory, whose path is '' or ends in a slash. */
+  async files(compose: Compose, directory: string): Promise<ReadonlyMap<string, DirectoryFile>> {
+    const range = (await this.directories(compose)).get(directory);
+    if (!range) return new Map();
+    return this.#once(`files ${compose.runId} ${directory}`, () => readListing(this.#backend.store, compose.id, range));
+  }
+
+  async #once<T>(key: string, read: () => Promise<T>): Promise<T> {
+    const kept = this.#kept.get(key) ?? { value: read(), entries: 0 };
+    // A map keeps its order of insertion, so the least recently used comes first.
+    this.#kept.delete(key);
+    this.#kept.set(key, kept);
+    const value = await (kept.value as Promise<T>).catch((error: unknown) => {
+      this.#forget(key);
+      throw error;
+    });
+    if (kept.entries === 0 && this.#kept.get(key) === kept) {
+      kept.entries = Math.max(LEAST_ENTRIES, value instanceof Map ? value.size : 0);
+      this.#keptEntries += kept.entries;
+    }
+    for (const oldest of this.#kept.keys()) {
+      if (this.#keptEntries <= KEPT_ENTRIES) break;
+      this.#forget(oldest);
+    }
+    return value;
+  }
+
+  #forget(key: string): void {
+    this.#keptEntries -= this.#kept.get(key)?.entries ?? 0;
+    this.#kept.delete(key);
+  }
+}

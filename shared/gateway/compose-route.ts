@@ -1,0 +1,109 @@
+import type { DirectoryFile } from '../compose/directories.ts';
+import { getLatest, recentlyLatest } from '../compose/latest.ts';
+import { composeKey, ERRORS_PATH } from '../compose/names.ts';
+import type { Compose } from '../compose/records.ts';
+import { repoFile } from '../compose/repo-file.ts';
+import { getRecord, kojiKey, retainedKey } from '../mirror/records.ts';
+import { composesPage, directoryPage } from './compose-pages.ts';
+import { describe, type Servable } from './delivery.ts';
+import type { Gateway } from './gateway.ts';
+import { HttpError, type Request, type Response, redirect, textResponse } from './http.ts';
+import type { RequestPath } from './request-path.ts';
+
+/** Serves `/composes/…` in Pungi's layout. */
+export async function serveComposes(
+  gateway: Gateway,
+  request: Request,
+  { segments, isDirectory }: RequestPath,
+): Promise<Response> {
+  const [name, ...rest] = segments;
+  const withSlash = (): Response =>
+    redirect(`${request.baseUrl}/composes/${segments.map((part) => `${encodeURIComponent(part)}/`).join('')}`, 301);
+  if (name === undefined) return isDirectory ? composesPage(gateway, request) : withSlash();
+
+  const latest = name.startsWith('latest-') ? await getLatest(gateway.mirror.table, name) : undefined;
+  const compose = await gateway.composes.compose(latest?.id ?? name);
+  if (!compose) throw new HttpError(404, 'There is no such compose. It may have expired.');
+  const path = rest.join('/');
+  if (isDirectory) return directoryPage(gateway, request, compose, name, path === '' ? '' : `${path}/`);
+  if (path === '') return withSlash();
+  if (compose.status !== 'FINISHED') return serveUnfinished(gateway, request, compose, path);
+
+  const variant = Object.keys(compose.variants).find((uid) => path === `${uid}.repo`);
+  if (variant !== undefined) {
+    const url = `${request.baseUrl}/composes/${name}`;
+    return textResponse(200, repoFile(compose, variant, url, gateway.access.anonymous === 'nothing'));
+  }
+  const served = await serveFile(gateway, request, compose, rest);
+  if (served) return served;
+  const directories = await gateway.composes.directories(compose);
+  if ([...directories.keys()].some((directory) => directory.startsWith(`${path}/`))) return withSlash();
+
+  // `latest` may have moved since this client read repomd.xml.
+  const namedByRepodata = rest.at(-2) === 'repodata' || rest.at(-3) === 'Packages';
+  for (const id of latest && namedByRepodata ? recentlyLatest(latest, gateway.mirror.now()) : []) {
+    const earlier = await gateway.composes.compose(id);
+    const response = earlier?.status === 'FINISHED' && (await serveFile(gateway, request, earlier, rest));
+    if (response) return response;
+  }
+  throw new HttpError(404, 'This compose has no such file.');
+}
+
+async function serveUnfinished(
+  { mirror, deliver }: Gateway,
+  request: Request,
+  compose: Compose,
+  path: string,
+): Promise<Response> {
+  if (path === 'STATUS') return textResponse(200, `${compose.status}\n`);
+  if (path === 'COMPOSE_ID') return textResponse(200, compose.id);
+  const key = composeKey(compose.id, path);
+  const info = path === ERRORS_PATH ? await mirror.store.head(key) : undefined;
+  const errors = info && { ...info, key, name: path };
+  const response = errors && (request.method === 'HEAD' ? describe(errors) : await deliver(errors, request));
+  if (!response) throw new HttpError(404, `This compose is ${compose.status}, and has no such file.`);
+  return response;
+}
+
+/** Undefined if the compose has no such file. */
+async function serveFile(
+  gateway: Gateway,
+  request: Request,
+  compose: Compose,
+  segments: readonly string[],
+): Promise<Response | undefined> {
+  const directory = segments
+    .slice(0, -1)
+    .map((segment) => `${segment}/`)
+    .join('');
+  const file = (await gateway.composes.files(compose, directory)).get(segments.at(-1) ?? '');
+  if (!file) return undefined;
+  const key = composeKey(compose.id, segments.join('/'));
+  const object: Servable = { ...file, key, modifiedAtMs: compose.startedAtMs };
+  if (request.method === 'HEAD') return describe(object);
+  const response = await (file.kojiPath === undefined
+    ? gateway.deliver(object, request)
+    : deliverMirrored(gateway, request, object, file));
+  if (!response) throw new Error(`${key} is missing or damaged. Run: koji-mirror verify --repair`);
+  return response;
+}
+
+/**
+ * Finds the bytes that the compose was made with: at their Koji path, unless Koji has since replaced them. The
+ * version is read before the record, and a replacement drops the record first, so a matching record vouches for it.
+ */
+async function deliverMirrored(
+  { mirror, deliver }: Gateway,
+  request: Request,
+  object: Servable,
+  { sha256, kojiPath = '' }: DirectoryFile,
+): Promise<Response | undefined> {
+  for (const key of [kojiKey(kojiPath), retainedKey(sha256)]) {
+    const info = await mirror.store.head(key);
+    const record = info && (await getRecord(mirror.table, key));
+    if (!info || record?.stored?.sha256 !== sha256 || record.mark === 'damaged') continue;
+    const response = await deliver({ ...object, key, version: info.version }, request);
+    if (response) return response;
+  }
+  return undefined;
+}
