@@ -28,6 +28,7 @@ export default defineConfig({
         test: {
           name: 'services',
           include: ['test/services/*.test.ts'],
+          globalSetup: 'test/services/servers/setup.ts',
           env,
           fileParallelism: false,
           testTimeout: 600_000,
