@@ -1,21 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LEASED_ELSEWHERE } from '../shared/mirror/fetch-files.ts';
-import { advanceRun, failRun } from '../shared/runs/ending.ts';
+import { advanceRun } from '../shared/runs/ending.ts';
 import { type FullReport, fullReportOf, reportOf } from '../shared/runs/report.ts';
-import { getRun, hasEnded, isOpen, type Run, type RunRequest, startRun, updateRun } from '../shared/runs/run.ts';
+import { getRun, hasEnded, isOpen, type Run, type RunRequest, startRun } from '../shared/runs/run.ts';
 import type { Metric, Telemetry } from '../shared/telemetry.ts';
 import { interrupted } from './interrupt.ts';
 import { counted, printNote } from './output.ts';
 import { ProgressBar } from './progress.ts';
 import type { Target } from './target.ts';
 
-const HEARTBEAT_MS = 30_000;
 const LOCAL_POLL_MS = 200;
 const STACK_POLL_MS = 1_000;
 
 /** Starts runs and follows them to their end. As a local mirror's telemetry, it also sees each file go by. */
 export class RunFollower implements Telemetry {
   #liveFiles = 0;
+  #liveFetched = 0;
   #liveBytes = 0;
   #wake = new AbortController();
   #isWaiting = false;
@@ -26,6 +26,7 @@ export class RunFollower implements Telemetry {
 
   measure(metric: Metric, value: number): void {
     if (metric === 'FilesFetched' || metric === 'FilesPresent') this.#liveFiles += value;
+    if (metric === 'FilesFetched') this.#liveFetched += value;
     if (metric === 'BytesFetched') this.#liveBytes += value;
     if (metric === 'RunsFinished' || metric === 'RunsFailed') this.#wake.abort();
   }
@@ -34,12 +35,12 @@ export class RunFollower implements Telemetry {
     const signal = interrupted();
     signal.throwIfAborted();
     this.#liveFiles = 0;
+    this.#liveFetched = 0;
     this.#liveBytes = 0;
     this.#isWaiting = false;
     const id = await startRun(target, request);
     if (!target.stop) printNote(`Started run ${id}.`);
     const bar = new ProgressBar();
-    let heartbeatAtMs = Date.now();
     let saidWaiting = false;
     let waiting = 0;
     let plannedDone: number | undefined;
@@ -49,7 +50,7 @@ export class RunFollower implements Telemetry {
         const run = await getRun(target, id);
         if (!run) throw new Error(`The record of run ${id} has gone.`);
         if (hasEnded(run) && target.stop) await advanceRun(target, run);
-        if (hasEnded(run) && !(await isOpen(target, id))) return await fullReportOf(target, run);
+        if (hasEnded(run) && !(await isOpen(target, id))) return await this.#report(target, run);
         if (run.state !== 'planning') plannedDone ??= doneFiles(run);
         const done = Math.max(doneFiles(run), (plannedDone ?? 0) + this.#liveFiles);
         const total = run.state === 'planning' ? undefined : run.files;
@@ -68,10 +69,6 @@ export class RunFollower implements Telemetry {
           if (waiting > 0) printNote(`Waiting for ${counted(waiting, 'RPM')} to be signed.`);
         }
         if (signal.aborted) await abandon(target, id);
-        if (target.stop && Date.now() - heartbeatAtMs > HEARTBEAT_MS) {
-          await updateRun(target, id);
-          heartbeatAtMs = Date.now();
-        }
         await sleep(target.stop ? LOCAL_POLL_MS : STACK_POLL_MS, undefined, { signal: this.#wake.signal }).catch(
           () => {},
         );
@@ -79,6 +76,14 @@ export class RunFollower implements Telemetry {
     } finally {
       bar.clear();
     }
+  }
+
+  /** A run counts whole batches, so one that was cut short has fetched more than its record says. */
+  async #report(target: Target, run: Run): Promise<FullReport> {
+    const report = await fullReportOf(target, run);
+    return this.#liveFetched > run.fetched && run.error !== undefined
+      ? { ...report, fetched: this.#liveFetched, bytes: this.#liveBytes }
+      : report;
   }
 }
 
@@ -89,5 +94,4 @@ function doneFiles({ fetched, present, failed }: Run): number {
 async function abandon(target: Target, id: string): Promise<void> {
   if (!target.stop) throw new Error(`Run ${id} goes on in the stack. Look at it with: koji-mirror status ${id}`);
   await target.stop();
-  await failRun(target, id, 'Interrupted. What was fetched is kept; run the command again for the rest.');
 }

@@ -5,6 +5,7 @@ import type { ComposeOptions } from './commands/compose.ts';
 import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
+import type { WatchOptions } from './commands/watch.ts';
 import { type CommonOptions, DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './options.ts';
 
 /** The command line. Each command's code is loaded only when it runs, and tells `done` whether it succeeded. */
@@ -59,6 +60,11 @@ export function createProgram(done: (ok: boolean) => void): Command {
   command('serve', 'serve a local mirror on loopback, fetching what it lacks', 'serve --local ./mirror --port 8080')
     .option('--port <n>', 'the port; 0 takes any free one', wholeNumber, 8080)
     .action(async (own) => done(await (await import('./commands/serve.ts')).serve(all<ServeOptions>(own))));
+
+  command('watch', 'keep the configured tags mirrored, and start the composes that are due', 'watch --local ./mirror')
+    .option('--once', 'look once, see the work through, and exit')
+    .option('--interval <seconds>', 'the time between looks at the hub', wholeNumber, 60)
+    .action(async (own) => done(await (await import('./commands/watch.ts')).watch(all<WatchOptions>(own))));
 
   command(
     'verify [compose-id]',

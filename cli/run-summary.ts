@@ -1,3 +1,4 @@
+import type { TagReport } from '../shared/events/report.ts';
 import type { FullReport, RunReport } from '../shared/runs/report.ts';
 import { counted, formatBytes, printNote } from './output.ts';
 
@@ -5,6 +6,7 @@ const FAILURES_SHOWN = 50;
 
 export function summaryOf(run: RunReport): string {
   const title = run.event === null ? run.subject : `${run.subject} at event ${run.event}`;
+  if (run.unchanged) return `${title}: skipped, because nothing in it would change`;
   const skipped = run.skipped > 0 ? `, ${run.skipped} skipped as metadata only` : '';
   const counts = `${run.fetched} fetched, ${run.present} already there, ${run.rebuilt} rebuilt, ${run.failed} failed`;
   return `${title}: ${counts}${skipped}, ${formatBytes(run.bytes)}`;
@@ -19,4 +21,26 @@ export function printProblems({ id, subject, error, failures }: FullReport): voi
     );
   }
   if (error !== null) printNote(`${subject}: ${error}`);
+}
+
+export function describeTag({
+  name,
+  event,
+  waiting,
+  waitingSince,
+  waitingRpms,
+  failingPackages,
+  error,
+}: TagReport): string[] {
+  const more = waiting > waitingRpms.length ? ', and more' : '';
+  return [
+    event === null ? `${name} is not mirrored yet.` : `${name} is mirrored as of event ${event}.`,
+    ...(waiting > 0
+      ? [`  ${counted(waiting, 'RPM')} waiting for a signature since ${waitingSince}: ${waitingRpms.join(', ')}${more}`]
+      : []),
+    ...(failingPackages.length > 0
+      ? [`  Files failed, and will be tried again, in: ${failingPackages.slice(0, 20).join(', ')}`]
+      : []),
+    ...(error === null ? [] : [`  Its last run failed: ${error}`]),
+  ];
 }

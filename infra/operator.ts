@@ -12,7 +12,11 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
       new PolicyStatement({ actions: ['cloudformation:DescribeStacks'], resources: [Stack.of(parts.scope).stackId] }),
       ...statementsOf(parts, {
         reads: ['runs/*/failures/'],
-        table: { GetItem: ['run', 'open-run', 'compose'], Query: ['run', 'compose'], PutItem: ['run', 'open-run'] },
+        table: {
+          GetItem: ['run', 'open-run', 'compose'],
+          Query: ['run', 'compose', 'tag'],
+          PutItem: ['run', 'open-run'],
+        },
         sends: ['plan'],
       }),
     ],

@@ -7,6 +7,10 @@ export type Metric =
   | 'LeaseSteals'
   | 'DamagedObjects'
   | 'GatewayErrors'
+  | 'Messages'
+  | 'MessagesRefused'
+  | 'PollErrors'
+  | 'SigningWaitSeconds'
   | 'RunsFinished'
   | 'RunsFailed'
   | 'LagSeconds';

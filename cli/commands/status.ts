@@ -1,11 +1,13 @@
 import { listComposes } from '../../shared/compose/records.ts';
 import { composeReportOf } from '../../shared/compose/report.ts';
+import { tagReportOf } from '../../shared/events/report.ts';
+import { readTagStates } from '../../shared/events/state.ts';
 import { reapRuns } from '../../shared/runs/ending.ts';
 import { fullReportOf, type RunReport, reportOf } from '../../shared/runs/report.ts';
 import { getRun, recentRuns } from '../../shared/runs/run.ts';
 import type { CommonOptions } from '../options.ts';
 import { columns, formatBytes, printResult } from '../output.ts';
-import { summaryOf } from '../run-summary.ts';
+import { describeTag, summaryOf } from '../run-summary.ts';
 import { type Target, withTarget } from '../target.ts';
 
 const RUNS_SHOWN = 20;
@@ -52,7 +54,9 @@ async function showMirror(target: Target, { json }: CommonOptions): Promise<bool
     .slice(0, COMPOSES_SHOWN)
     .map(({ id, status, event, packages }) => [id, status, String(event), String(packages ?? '')]);
   if (composes.length > 0) lines.push('', ...columns([['COMPOSE', 'STATUS', 'EVENT', 'PACKAGES'], ...composeRows]));
-  printResult(json, { runs, composes }, lines);
+  const tags = [...(await readTagStates(target.table)).values()].map(tagReportOf);
+  if (tags.length > 0) lines.push('', ...tags.flatMap(describeTag));
+  printResult(json, { runs, composes, tags }, lines);
   return true;
 }
 

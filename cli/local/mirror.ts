@@ -9,11 +9,12 @@ import { work } from '../../shared/runs/work.ts';
 import { DirectoryStore } from '../../shared/storage/directory-store.ts';
 import type { Telemetry } from '../../shared/telemetry.ts';
 import { prepareDirectory } from './directory.ts';
+import { OwnRuns } from './own-runs.ts';
 import { openLocalTable } from './table.ts';
 import { HostFinder } from './table-host-finder.ts';
 
 export interface LocalMirror extends Mirror {
-  /** Stops the work under way and gives its leases back. The table and the store stay open. */
+  /** Stops the work under way, gives its leases back and fails its runs. The table and the store stay open. */
   stop(): Promise<void>;
   close(): Promise<void>;
 }
@@ -34,20 +35,31 @@ export async function openLocalMirror(
     work: (job, signal) => work(mirror, job, signal),
     giveUp: (job, error) => giveUp(mirror, job, error),
   });
+  const own = new OwnRuns(() => mirror);
+  const stop = async (): Promise<void> => {
+    await queue.close();
+    await own.abandon();
+  };
   const mirror: LocalMirror = {
     config,
     koji,
     connections: config.koji.maxConnections,
     store: new DirectoryStore(dir),
     table: local.table,
-    queue,
+    queue: {
+      send: (jobs, delaySeconds) => {
+        own.note(jobs);
+        return queue.send(jobs, delaySeconds);
+      },
+    },
+    announce: async ({ id }) => own.ended(id),
     telemetry,
     now: Date.now,
     limits: LOCAL_LIMITS,
     ...overrides,
-    stop: () => queue.close(),
+    stop,
     close: async () => {
-      await queue.close();
+      await stop();
       await koji.close();
       local.close();
       await hosts.close();

@@ -1,11 +1,12 @@
 import { isKeyText } from '../config/public-keys.ts';
 import type { Backend } from '../mirror/mirror.ts';
-import { registerRunRoot } from '../retention/roots.ts';
+import { retainedKey } from '../mirror/records.ts';
+import { registerRoot } from '../retention/roots.ts';
 import { advanceRun, failRun, finishRun } from '../runs/ending.ts';
 import { saveFailures } from '../runs/failures.ts';
 import type { ComposeJob } from '../runs/jobs.ts';
 import { getRun } from '../runs/run.ts';
-import { contentDigest, contentsKey, fixContents } from './contents.ts';
+import { contentDigest, fixContents } from './contents.ts';
 import { writeDirectories } from './directories.ts';
 import { productmdJson } from './json.ts';
 import { manifestJson } from './manifest.ts';
@@ -32,7 +33,9 @@ export async function buildCompose(backend: Backend, { runId }: ComposeJob, sign
 
 async function writeCompose(backend: Backend, compose: Compose, signal: AbortSignal): Promise<string[]> {
   const { head, rows } = await fixContents(backend, compose);
-  await registerRunRoot(backend, compose.runId, contentsKey(compose.runId));
+  // Should Koji replace a file, the bytes that this compose has are kept under their digest.
+  const retained = rows.map(({ sha256 }) => retainedKey(sha256));
+  await registerRoot(backend, compose.runId, { kind: 'compose' }, retained, 'retained');
 
   const writer = new ComposeWriter(backend.store, compose.id);
   const packages = storedPackages(rows);

@@ -10,8 +10,8 @@ import { getRecords, HeaderLocation, kojiKey } from '../mirror/records.ts';
 import { type Document, documentOnce, readDocument } from '../storage/documents.ts';
 import { Changes, changesBetween } from './changes.ts';
 import { loadHeaders } from './headers.ts';
+import { ComposeList, type RecipeHead } from './list.ts';
 import { byText } from './names.ts';
-import { ComposeList, type RecipeHead } from './prepare.ts';
 import { type Compose, lastFinished } from './records.ts';
 
 /** What only an RPM's header knows, and selection needs. */
@@ -102,7 +102,13 @@ async function withFacts(
 
 /** The same for two composes that differ only in their ID and in when they were made. */
 export function contentDigest({ config, groups }: RecipeHead, rows: readonly Content[]): string {
-  const { trigger: _trigger, signingWaitSeconds: _wait, ...shaping } = config;
+  const {
+    trigger: _trigger,
+    signingWaitSeconds: _wait,
+    quietSeconds: _quiet,
+    maxDelaySeconds: _delay,
+    ...shaping
+  } = config;
   const hash = createHash('sha256').update(JSON.stringify([shaping, groups]));
   for (const line of rows.map(({ file, sha256 }) => `${sha256} ${file.path.split('/').pop()}\n`).sort())
     hash.update(line);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { inGroups } from '../concurrency.ts';
-import type { RecipeHead } from './prepare.ts';
+import type { RecipeHead } from './list.ts';
 import type { Compose } from './records.ts';
 
 export const MANIFEST_VERSION = 1;

@@ -1,26 +1,15 @@
-import { z } from 'zod';
-import { ComposeConfig } from '../config/compose.ts';
 import { NotInKoji } from '../koji/files.ts';
-import { KojiGroup } from '../koji/groups.ts';
-import { KojiEvent, pinEvent } from '../koji/listing.ts';
-import { Entry, isFile, resolveRpms } from '../koji/selection.ts';
+import { pinEvent } from '../koji/listing.ts';
+import { isFile, resolveRpms } from '../koji/selection.ts';
 import { listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
+import { finishRun } from '../runs/ending.ts';
 import { type ComposeRequest, getRun, type Run, updateRun } from '../runs/run.ts';
 import { documentOnce, writeDocument } from '../storage/documents.ts';
 import { gather } from './gather.ts';
+import { ComposeList } from './list.ts';
 import { beginCompose, updateCompose } from './records.ts';
-
-const RecipeHead = z.object({
-  event: KojiEvent,
-  skipped: z.number(),
-  config: ComposeConfig,
-  groups: z.array(KojiGroup),
-});
-export type RecipeHead = z.infer<typeof RecipeHead>;
-
-/** A compose's file list, which also holds the configuration and groups as they were when it began. */
-export const ComposeList = { head: RecipeHead, row: Entry };
+import { isUnchanged } from './unchanged.ts';
 
 const SIGNING_POLL_SECONDS = { least: 2, most: 120 };
 
@@ -50,6 +39,12 @@ export async function prepareCompose(
     const unsigned = rows.flatMap((entry) => (entry.kind === 'unsigned' ? [entry.rpm] : []));
     const again = await resolveRpms(koji, unsigned, config.sigkeys, signal);
     rows = [...rows.filter((entry) => entry.kind !== 'unsigned'), ...again];
+  }
+
+  if (request.ifChanged && run.composeId === undefined && (await isUnchanged(mirror, draft.head, rows))) {
+    // Unless another delivery of this job has begun the compose meanwhile.
+    await finishRun(mirror, run.id, { set: { unchanged: true, event }, condition: 'attribute_not_exists(#composeId)' });
+    return false;
   }
 
   const { id } = await beginCompose(mirror, run, config, event);

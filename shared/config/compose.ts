@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { Arches, Sigkeys, TagName, textLike } from './fields.ts';
 import { PublicKey } from './public-keys.ts';
+import { isSchedule, nextDueMs } from './schedule.ts';
 
 // These names become parts of object keys and URLs.
 const PathName = textLike(
@@ -12,16 +13,30 @@ const Trigger = textLike(
   /^(?:manual|tag-change|cron\((?:[\w*?,/#-]+ ){5}[\d*,/-]+\)|rate\((?:1 (?:minute|hour|day)|(?:[2-9]|[1-9]\d+) (?:minute|hour|day)s)\))$/,
   'a trigger. Write manual, tag-change, a rate such as rate(1 day) or rate(6 hours), ' +
     'or a schedule of six fields such as cron(0 3 * * ? *)',
-).refine(
-  (trigger) => {
-    const [, , dayOfMonth, , dayOfWeek] = trigger.split(' ');
-    return dayOfWeek === undefined || (dayOfMonth === '?') !== (dayOfWeek === '?');
-  },
-  {
-    error: 'EventBridge wants ? as either the day of the month or the day of the week, as in cron(0 3 * * ? *).',
+)
+  .refine(
+    (trigger) => {
+      const [, , dayOfMonth, , dayOfWeek] = trigger.split(' ');
+      return dayOfWeek === undefined || (dayOfMonth === '?') !== (dayOfWeek === '?');
+    },
+    {
+      error: 'EventBridge wants ? as either the day of the month or the day of the week, as in cron(0 3 * * ? *).',
+      when: ({ issues }) => issues.length === 0,
+    },
+  )
+  .refine(isReadable, {
+    error: 'the schedule has a field that is out of range.',
     when: ({ issues }) => issues.length === 0,
-  },
-);
+  });
+
+function isReadable(trigger: string): boolean {
+  try {
+    if (isSchedule(trigger)) nextDueMs(trigger, 0);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 const Release = z.strictObject({
   name: z.string().trim().min(1).describe('The full name, such as Demo Linux. Required.'),
@@ -66,6 +81,16 @@ const ComposeKeys = z.strictObject({
   trigger: Trigger.default('manual').describe(
     'What starts the compose: manual, tag-change, or an EventBridge cron(...) or rate(...) in UTC. Default: manual.',
   ),
+  quietSeconds: z
+    .int()
+    .min(0)
+    .default(60)
+    .describe('For tag-change: seconds without a change before composing. Default: 60.'),
+  maxDelaySeconds: z
+    .int()
+    .min(0)
+    .default(1800)
+    .describe('For tag-change: the most seconds that a change waits for quiet. Default: 1800.'),
   variants: z
     .record(VariantName, Variant)
     .refine((variants) => Object.keys(variants).length > 0, 'there is no variant. Name one, or remove the key.')

@@ -3,6 +3,7 @@ import { ComposeConfig } from './compose.ts';
 import { Arches, BaseUrl, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
 import { GatewayConfig } from './gateway.ts';
 import { StackConfig } from './stack.ts';
+import { WatchConfig } from './watch.ts';
 
 const Path = z.string().min(1);
 const Days = z.int().max(36_500);
@@ -52,6 +53,7 @@ export const Config = z.strictObject({
     .superRefine(requireUniqueNames)
     .default(() => [])
     .describe('The composes to publish. Default: none.'),
+  watch: WatchConfig.prefault({}).describe('How tags are followed. Default: that of each key.'),
   gateway: GatewayConfig.prefault({}).describe('Who may use the gateway. Default: that of each key.'),
   retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
   stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: that of each key.'),

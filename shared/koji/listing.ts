@@ -44,6 +44,24 @@ export async function listTag(koji: KojiClient, tag: string, event: number, sign
   }
 }
 
+export async function listPackages(
+  koji: KojiClient,
+  tag: string,
+  packages: readonly string[],
+  event: number,
+  signal?: AbortSignal,
+): Promise<RpmListing> {
+  const calls = packages.map((name) => ({
+    method: 'listTaggedRPMS',
+    params: [tag, kwargs({ event, inherit: true, latest: true, package: name })],
+  }));
+  const answers = (await koji.multiCall(calls, TaggedRpms, { signal, batchSize: 100 })).map(orThrow);
+  return listingOf(
+    answers.flatMap(([rpms]) => rpms),
+    answers.flatMap(([, builds]) => builds.map(buildOf)),
+  );
+}
+
 export async function getBuilds(koji: KojiClient, nvrs: readonly string[], signal?: AbortSignal): Promise<KojiBuild[]> {
   const calls = nvrs.map((nvr) => ({ method: 'getBuild', params: [nvr] }));
   const rows = await koji.multiCall(calls, BuildRow.nullable(), { signal });

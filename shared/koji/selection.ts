@@ -3,7 +3,7 @@ import { archFilter } from './arches.ts';
 import type { KojiClient } from './client.ts';
 import { KojiFault } from './errors.ts';
 import { Failure, KojiFile } from './files.ts';
-import { getBuilds, listBuilds, listTag } from './listing.ts';
+import { getBuilds, listBuilds, listPackages, listTag } from './listing.ts';
 import { taskOutputPath, UnsafePath } from './paths.ts';
 import { KojiRpm, nvra } from './rpms.ts';
 import { chooseFile, getSignatures, signedBy } from './signatures.ts';
@@ -22,13 +22,19 @@ export type Selection = z.infer<typeof Selection>;
 /** One thing that a selection holds: a file to mirror, an RPM that lacks a wanted signature, or a dead end. */
 export const Entry = z.discriminatedUnion('kind', [
   ...KojiFile.options,
-  z.object({ kind: z.literal('unsigned'), rpm: KojiRpm, has: z.array(z.string()) }),
-  z.object({ kind: z.literal('failure'), failure: Failure }),
+  z.object({ kind: z.literal('unsigned'), rpm: KojiRpm, has: z.array(z.string()), sinceMs: z.number().optional() }),
+  z.object({ kind: z.literal('failure'), failure: Failure, package: z.string().optional() }),
 ]);
 export type Entry = z.infer<typeof Entry>;
 
 export function isFile(entry: Entry): entry is KojiFile {
   return 'path' in entry;
+}
+
+/** The Koji package whose build an entry is from. */
+export function packageOf(entry: Entry): string | undefined {
+  if ('rpm' in entry) return entry.rpm.build.name;
+  return entry.kind === 'failure' ? entry.package : undefined;
 }
 
 /** Asks the hub what a selection holds at one event. Throws NotInKoji. */
@@ -58,6 +64,27 @@ export async function resolveSelection(
   };
 }
 
+/** The same for some of a tag's packages. */
+export async function resolvePackages(
+  koji: KojiClient,
+  { tag, arches, sigkeys }: Selection & { readonly tag: string },
+  packages: readonly string[],
+  event: number,
+  signal?: AbortSignal,
+): Promise<{ entries: Entry[]; skipped: number }> {
+  const wanted = archFilter(arches);
+  const { rpms, metadataOnly } = await listPackages(koji, tag, packages, event, signal);
+  return {
+    entries: await resolveRpms(
+      koji,
+      rpms.filter((rpm) => wanted(rpm.arch)),
+      sigkeys,
+      signal,
+    ),
+    skipped: metadataOnly,
+  };
+}
+
 export async function resolveRpms(
   koji: KojiClient,
   rpms: readonly KojiRpm[],
@@ -68,11 +95,17 @@ export async function resolveRpms(
   return rpms.map((rpm, index) => {
     const signatures = answers[index];
     if (!signatures || signatures instanceof KojiFault) {
-      return failureEntry(nvra(rpm), 'unavailable', `the hub cannot list its signatures: ${signatures?.message}`);
+      return failureEntry(
+        nvra(rpm),
+        'unavailable',
+        `the hub cannot list its signatures: ${signatures?.message}`,
+        rpm.build.name,
+      );
     }
     return unlessUnsafe(
       nvra(rpm),
       () => chooseFile(rpm, signatures, sigkeys) ?? { kind: 'unsigned', rpm, has: signedBy(signatures) },
+      rpm.build.name,
     );
   });
 }
@@ -84,15 +117,15 @@ export function scratchEntry({ taskId, volume, name, sizeBytes }: TaskOutput): E
   });
 }
 
-function unlessUnsafe(name: string, entry: () => Entry): Entry {
+function unlessUnsafe(name: string, entry: () => Entry, ofPackage?: string): Entry {
   try {
     return entry();
   } catch (error) {
-    if (error instanceof UnsafePath) return failureEntry(name.slice(0, 300), 'invalid', error.message);
+    if (error instanceof UnsafePath) return failureEntry(name.slice(0, 300), 'invalid', error.message, ofPackage);
     throw error;
   }
 }
 
-function failureEntry(file: string, cause: Failure['cause'], reason: string): Entry {
-  return { kind: 'failure', failure: { file, cause, message: `${file}: ${reason}` } };
+function failureEntry(file: string, cause: Failure['cause'], reason: string, ofPackage?: string): Entry {
+  return { kind: 'failure', failure: { file, cause, message: `${file}: ${reason}` }, package: ofPackage };
 }

@@ -1,4 +1,5 @@
 import type { Config } from '../config/schema.ts';
+import type { Announcement } from '../events/announcement.ts';
 import type { KojiClient } from '../koji/client.ts';
 import type { Queue } from '../runs/jobs.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
@@ -13,6 +14,8 @@ export interface Backend {
   readonly telemetry: Telemetry;
   readonly now: () => number;
   readonly limits: Limits;
+  /** Tells subscribers that a run has ended. It may be called more than once for a run. */
+  readonly announce?: (announcement: Announcement) => Promise<void>;
 }
 
 /** What it takes to do that work. */

@@ -1,7 +1,54 @@
+import { z } from 'zod';
+import { LIST_PREFIX } from '../mirror/file-lists.ts';
 import type { Backend } from '../mirror/mirror.ts';
+import { parseStored } from '../storage/format.ts';
+import type { Table } from '../storage/table.ts';
+import { writeKeySet } from './key-file.ts';
+import { keySetOf } from './key-set.ts';
 
-/** Protects the files of a list from cleanup. A run does this before it looks at any of them. */
-export async function registerRunRoot({ table, now }: Backend, runId: string, list: string): Promise<void> {
-  // Added, so that a planner which wakes up late cannot take the place of a compose's exact contents.
-  await table.update({ pk: 'root', sk: runId }, { set: { registeredAtMs: now() }, add: { lists: new Set([list]) } });
+const ROOTS = 'root';
+
+/** The objects that one run needs, and that whatever it leaves behind goes on needing. */
+const Root = z.object({
+  /** The run's ID. */
+  sk: z.string(),
+  kind: z.enum(['sync', 'follow', 'compose', 'pull']),
+  /** For a sync of a configured tag as it is now. The latest such root stays for as long as the tag is configured. */
+  tag: z.string().optional(),
+  registeredAtMs: z.number(),
+  /** The keys of its stored key sets. */
+  sets: z.set(z.string()),
+});
+export type Root = z.infer<typeof Root>;
+
+/** Protects objects from cleanup. A run does this before it looks at any of them. Each `part` adds to its root. */
+export async function registerRoot(
+  { store, table, now }: Backend,
+  runId: string,
+  { kind, tag }: Pick<Root, 'kind' | 'tag'>,
+  objectKeys: readonly string[],
+  part = 'files',
+): Promise<void> {
+  const key = `${LIST_PREFIX}${runId}.${part}.keys`;
+  await writeKeySet(store, key, keySetOf(objectKeys));
+  await table.update(
+    { pk: ROOTS, sk: runId },
+    { set: { kind, tag, registeredAtMs: now() }, add: { sets: new Set([key]) } },
+  );
+}
+
+export async function listRoots(table: Table, from?: string): Promise<Root[]> {
+  const roots: Root[] = [];
+  for await (const item of table.query(ROOTS, { from }))
+    roots.push(parseStored(Root, item, `The root of run ${item.sk}`));
+  return roots;
+}
+
+export async function getRoot(table: Table, runId: string): Promise<Root | undefined> {
+  const item = await table.get({ pk: ROOTS, sk: runId });
+  return item && parseStored(Root, item, `The root of run ${runId}`);
+}
+
+export async function dropRoot(table: Table, { sk }: Root): Promise<void> {
+  await table.delete({ pk: ROOTS, sk });
 }

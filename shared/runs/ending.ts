@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { settleCompose } from '../compose/settle.ts';
+import { announcementOf } from '../events/announcement.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import type { Change } from '../storage/table.ts';
+import { readFailures } from './failures.ts';
 import { closeRun, getRun, hasEnded, isOpen, openRuns, type Run, updateRun } from './run.ts';
 
 /**
@@ -19,8 +21,8 @@ export async function advanceRun(backend: Backend, run: Run | undefined): Promis
   await updateRun(backend, run.id, { set: { composeQueued: true } });
 }
 
-export function finishRun(backend: Backend, runId: string): Promise<void> {
-  return endRun(backend, runId, 'finished');
+export function finishRun(backend: Backend, runId: string, also: Change = {}): Promise<void> {
+  return endRun(backend, runId, 'finished', also);
 }
 
 export function failRun(
@@ -35,7 +37,9 @@ export function failRun(
 /** Does what follows from a run's end. The run stays open until all of that is done. */
 async function settleRun(backend: Backend, run: Run): Promise<void> {
   if (!(await isOpen(backend, run.id))) return;
-  if (run.composeId !== undefined) await settleCompose(backend, run, run.composeId);
+  const failures = await readFailures(backend, run);
+  const compose = run.composeId === undefined ? undefined : await settleCompose(backend, run, run.composeId, failures);
+  await backend.announce?.(announcementOf(run, compose, failures));
   await closeRun(backend, run.id);
 }
 

@@ -9,6 +9,7 @@ const PlanHead = z.object({
   files: z.number(),
   present: z.number(),
   skipped: z.number(),
+  waiting: z.number().optional(),
   failures: z.array(Failure),
 });
 

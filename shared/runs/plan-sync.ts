@@ -1,12 +1,14 @@
-import { ComposeList } from '../compose/prepare.ts';
+import { ComposeList } from '../compose/list.ts';
+import { watchOfTag } from '../events/watches.ts';
 import type { Failure, KojiFile } from '../koji/files.ts';
 import { pinEvent } from '../koji/listing.ts';
-import { type Entry, isFile, resolveSelection } from '../koji/selection.ts';
+import { type Entry, isFile, resolveSelection, Selection } from '../koji/selection.ts';
 import { unsignedFailure } from '../koji/signatures.ts';
 import { FileList, listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { checkPresence } from '../mirror/presence.ts';
-import { registerRunRoot } from '../retention/roots.ts';
+import { kojiKey } from '../mirror/records.ts';
+import { registerRoot } from '../retention/roots.ts';
 import { documentOnce, readDocument } from '../storage/documents.ts';
 import { inBatches, newBatch } from './batch.ts';
 import type { FetchJob } from './jobs.ts';
@@ -19,18 +21,41 @@ export async function planSync(mirror: Mirror, id: string, request: SyncRequest,
     const { entries, skipped } = await resolveSelection(mirror.koji, request.selection, event.id, signal);
     return { head: { event, skipped }, rows: entries };
   });
-  return planList(mirror, id, list, request.selection.sigkeys);
+  const { selection, event } = request;
+  const asConfigured =
+    event === undefined && mirror.config.tags.some((tag) => isSame(watchOfTag(tag).selection, selection));
+  await registerRoot(mirror, id, { kind: 'sync', tag: asConfigured ? selection.tag : undefined }, keysOf(list.rows));
+  return planEntries(mirror, id, list, selection.sigkeys);
 }
 
 export async function planCompose(mirror: Mirror, id: string): Promise<Plan> {
   const list = await readDocument(mirror.store, listKey(id), ComposeList);
   if (!list) throw new Error(`The file list of run ${id} has gone.`);
-  return planList(mirror, id, list, list.head.config.sigkeys);
+  await registerRoot(mirror, id, { kind: 'compose' }, keysOf(list.rows));
+  return planEntries(mirror, id, list, list.head.config.sigkeys);
 }
 
-async function planList(mirror: Mirror, id: string, list: FileList, sigkeys: readonly string[]): Promise<Plan> {
-  await registerRunRoot(mirror, id, listKey(id));
+export async function planPull(mirror: Mirror, id: string, file: KojiFile): Promise<Plan> {
+  await registerRoot(mirror, id, { kind: 'pull' }, keysOf([file]));
+  return { head: { files: 1, present: 0, skipped: 0, failures: [] }, rows: fetchJobs(mirror, id, [file]) };
+}
 
+function isSame(a: Selection, b: Selection): boolean {
+  const text = (selection: Selection): string => JSON.stringify(Selection.parse(selection));
+  return text(a) === text(b);
+}
+
+export function keysOf(entries: readonly Entry[]): string[] {
+  return entries.filter(isFile).map((file) => kojiKey(file.path));
+}
+
+/** Looks at what is stored, so the run's root has to be registered first. */
+export async function planEntries(
+  mirror: Mirror,
+  id: string,
+  list: FileList,
+  sigkeys: readonly string[],
+): Promise<Plan> {
   const { present, busy, lacking } = await checkPresence(mirror, list.rows.filter(isFile));
   const failures = list.rows.flatMap((entry) => failuresOf(entry, sigkeys));
   const { event, skipped } = list.head;
@@ -43,7 +68,7 @@ function failuresOf(entry: Entry, sigkeys: readonly string[]): Failure[] {
   return entry.kind === 'failure' ? [entry.failure] : [];
 }
 
-export function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
+function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
   // Even of large files, a batch holds enough to use several connections.
   const weigh = (file: KojiFile): number => Math.min(file.sizeBytes, limits.batchBytes / Math.max(4, connections));
   const groups = inBatches(files, weigh, limits.batchFiles, limits.batchBytes);

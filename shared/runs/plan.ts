@@ -7,7 +7,8 @@ import { advanceRun, failRun } from './ending.ts';
 import { saveFailures } from './failures.ts';
 import type { PlanJob } from './jobs.ts';
 import { Plan, planKey } from './plan-document.ts';
-import { fetchJobs, planCompose, planSync } from './plan-sync.ts';
+import { planFollow } from './plan-follow.ts';
+import { planCompose, planPull, planSync } from './plan-sync.ts';
 import { planVerify } from './plan-verify.ts';
 import { getRun, hasEnded, type Run, updateRun } from './run.ts';
 
@@ -43,11 +44,13 @@ async function makePlan(mirror: Mirror, { id, request }: Run, signal: AbortSigna
   switch (request.kind) {
     case 'sync':
       return planSync(mirror, id, request, signal);
+    case 'follow':
+      return planFollow(mirror, id, request, signal);
     case 'compose':
       return planCompose(mirror, id);
     case 'verify':
       return planVerify(mirror, id, request);
     case 'pull':
-      return { head: { files: 1, present: 0, skipped: 0, failures: [] }, rows: fetchJobs(mirror, id, [request.file]) };
+      return planPull(mirror, id, request.file);
   }
 }

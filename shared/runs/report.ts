@@ -16,6 +16,7 @@ export interface RunReport extends Tally {
   readonly files: number;
   readonly skipped: number;
   readonly waiting: number;
+  readonly unchanged: boolean;
   readonly compose: string | null;
   readonly error: string | null;
 }
@@ -38,6 +39,7 @@ export function reportOf(run: Run): RunReport {
     skipped,
     bytes,
     waiting: run.waiting,
+    unchanged: run.unchanged ?? false,
     compose: run.composeId ?? null,
     error: run.error ?? null,
   };

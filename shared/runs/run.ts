@@ -11,16 +11,42 @@ import { NO_FILES, Tally } from './jobs.ts';
 const SyncRequest = z.object({ kind: z.literal('sync'), selection: Selection, event: z.number().optional() });
 export type SyncRequest = z.infer<typeof SyncRequest>;
 
+/** Brings a watched tag up to date. */
+const FollowRequest = z.object({
+  kind: z.literal('follow'),
+  selection: Selection.extend({ tag: z.string() }),
+  /** The run whose file list is to be patched. */
+  base: z.string().optional(),
+  full: z.boolean(),
+  /** Whether the hub said that the tag has changed. */
+  changed: z.boolean(),
+  /** To be listed anew whatever the tag's history says: signed builds, and packages that failed. */
+  builds: z.array(z.number()),
+  packages: z.array(z.string()),
+});
+export type FollowRequest = z.infer<typeof FollowRequest>;
+
 const VerifyRequest = z.object({ kind: z.literal('verify'), repair: z.boolean(), composeId: z.string().optional() });
 export type VerifyRequest = z.infer<typeof VerifyRequest>;
 
 /** One file that the gateway was asked for, and could not fetch within a request. */
 const PullRequest = z.object({ kind: z.literal('pull'), file: KojiFile });
 
-const ComposeRequest = z.object({ kind: z.literal('compose'), name: z.string(), event: z.number().optional() });
+const ComposeRequest = z.object({
+  kind: z.literal('compose'),
+  name: z.string(),
+  event: z.number().optional(),
+  ifChanged: z.boolean().optional(),
+});
 export type ComposeRequest = z.infer<typeof ComposeRequest>;
 
-export const RunRequest = z.discriminatedUnion('kind', [SyncRequest, ComposeRequest, VerifyRequest, PullRequest]);
+export const RunRequest = z.discriminatedUnion('kind', [
+  SyncRequest,
+  FollowRequest,
+  ComposeRequest,
+  VerifyRequest,
+  PullRequest,
+]);
 export type RunRequest = z.infer<typeof RunRequest>;
 
 export const Run = z.object({
@@ -42,6 +68,8 @@ export const Run = z.object({
   /** The keys of documents that list the failed files. */
   failureLists: z.set(z.string()).optional(),
   composeId: z.string().optional(),
+  /** A compose that was skipped, because it would have been the same as the last. */
+  unchanged: z.boolean().optional(),
   composeQueued: z.boolean().optional(),
   /** RPMs that lack a wanted signature, which may yet come. */
   waiting: z.number().default(0),

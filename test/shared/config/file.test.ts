@@ -37,6 +37,7 @@ describe('a good file', () => {
     expect(read(`koji:\n  hub: ${koji.hub}/\n  topurl: ${koji.topurl}//\n`)).toStrictEqual({
       koji: { ...koji, maxConnections: 16, redirectHosts: [] },
       tags: [],
+      watch: { signingAlarmMinutes: 240 },
       gateway: { publicRead: false, publicFetch: false },
       stack: { name: 'koji-mirror', logDays: 30, noProxy: [], alarmEmails: [] },
       composes: [],

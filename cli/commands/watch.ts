@@ -1,0 +1,60 @@
+import { UsageError } from '../../shared/errors.ts';
+import { tagReportOf } from '../../shared/events/report.ts';
+import { watchesOf } from '../../shared/events/watches.ts';
+import type { Mirror } from '../../shared/mirror/mirror.ts';
+import { type FullReport, fullReportOf } from '../../shared/runs/report.ts';
+import { getRun } from '../../shared/runs/run.ts';
+import { SILENT } from '../../shared/telemetry.ts';
+import { interrupted } from '../interrupt.ts';
+import { openLocalMirror } from '../local/mirror.ts';
+import { keepWatching, watchOnce } from '../local/watcher.ts';
+import { TERMINAL_LOG } from '../log.ts';
+import { type CommonOptions, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
+import { printNote, printResult } from '../output.ts';
+import { describeTag, printProblems, summaryOf } from '../run-summary.ts';
+
+export interface WatchOptions extends CommonOptions {
+  readonly once?: boolean;
+  readonly interval: number;
+}
+
+export async function watch(options: WatchOptions): Promise<boolean> {
+  if (!options.local) throw new UsageError('watch needs --local DIR. A stack watches by itself, every minute.');
+  if (options.interval < 1) throw new UsageError('--interval must be at least 1 second.');
+  const config = loadConfig(options);
+  const names = watchesOf(config).map(({ id }) => id);
+  if (names.length === 0 && config.composes.every(({ trigger }) => trigger === 'manual')) {
+    throw new UsageError(
+      `Nothing to watch. List tags in ${options.config ?? DEFAULT_CONFIG_FILE}, or give a compose a trigger.`,
+    );
+  }
+  const signal = interrupted();
+  const mirror = await openLocalMirror(options.local, config, options.once ? SILENT : TERMINAL_LOG);
+  try {
+    if (options.once) return await once(mirror, options, signal);
+    printNote(`Watching ${names.join(', ') || 'the clock'}, every ${options.interval} seconds. Stop with Ctrl-C.`);
+    await keepWatching(mirror, options.interval * 1000, signal);
+    if (options.json) printResult(true, { ok: true }, []);
+    return true;
+  } finally {
+    await mirror.close();
+  }
+}
+
+async function once(mirror: Mirror, { json }: WatchOptions, signal: AbortSignal): Promise<boolean> {
+  const seen = await watchOnce(mirror, signal);
+  const runs: FullReport[] = [];
+  for (const id of seen.runs) {
+    const run = await getRun(mirror, id);
+    if (run) runs.push(await fullReportOf(mirror, run));
+  }
+  for (const run of runs) printProblems(run);
+  if (seen.error !== undefined) printNote(seen.error);
+  const tags = seen.tags.map(tagReportOf);
+  const ok = seen.error === undefined && runs.every((run) => run.state === 'finished');
+  printResult(json, { ok, runs, tags, error: seen.error ?? null }, [
+    ...runs.map(summaryOf),
+    ...tags.flatMap(describeTag),
+  ]);
+  return ok;
+}

@@ -1,0 +1,39 @@
+import type { Backend } from '../../shared/mirror/mirror.ts';
+import { failRun } from '../../shared/runs/ending.ts';
+import type { Job } from '../../shared/runs/jobs.ts';
+import { updateRun } from '../../shared/runs/run.ts';
+
+const HEARTBEAT_MS = 30_000;
+
+/** The runs whose jobs are in this process. They live only as long as it does. */
+export class OwnRuns {
+  readonly #ids = new Set<string>();
+  readonly #backend: () => Backend;
+  readonly #timer = setInterval(() => this.#beat(), HEARTBEAT_MS).unref();
+
+  constructor(backend: () => Backend) {
+    this.#backend = backend;
+  }
+
+  note(jobs: readonly Job[]): void {
+    for (const { runId } of jobs) this.#ids.add(runId);
+  }
+
+  ended(runId: string): void {
+    this.#ids.delete(runId);
+  }
+
+  /** Ends them as failed. If that cannot be done, the next command does it once their heartbeat is missed. */
+  async abandon(): Promise<void> {
+    clearInterval(this.#timer);
+    const reason = 'Interrupted. What was fetched is kept; run the command again for the rest.';
+    for (const id of [...this.#ids]) await failRun(this.#backend(), id, reason).catch(() => undefined);
+    this.#ids.clear();
+  }
+
+  async #beat(): Promise<void> {
+    for (const id of this.#ids) {
+      if (!(await updateRun(this.#backend(), id).catch(() => true))) this.ended(id);
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../shared/errors.ts';
+import { readNudges } from '../../shared/events/nudges.ts';
+import { readTagStates } from '../../shared/events/state.ts';
+import { type Look, type LookOptions, look } from '../../shared/events/watch.ts';
+import type { Mirror } from '../../shared/mirror/mirror.ts';
+import { reapRuns } from '../../shared/runs/ending.ts';
+import { isOpen } from '../../shared/runs/run.ts';
+
+const TICK_MS = 500;
+
+/** Does for a local mirror what the schedule and the events queue do for a stack, until the signal. */
+export async function keepWatching(mirror: Mirror, intervalMs: number, signal: AbortSignal): Promise<void> {
+  let seen: Look | undefined;
+  let nextAtMs = 0;
+  let stamps = '';
+  while (!signal.aborted) {
+    try {
+      const nudged = [...(await readNudges(mirror.table)).values()].map(({ stamp }) => stamp).join();
+      const ended = (await Promise.all(seen?.runs.map((id) => isOpen(mirror, id)) ?? [])).includes(false);
+      if (ended || (nudged !== '' && nudged !== stamps) || mirror.now() >= nextAtMs) {
+        nextAtMs = mirror.now() + intervalMs;
+        stamps = nudged;
+        await reapRuns(mirror);
+        seen = await look(mirror, signal);
+        nextAtMs = Math.min(nextAtMs, seen ? (seen.againAtMs ?? nextAtMs) : 0);
+      }
+    } catch (error) {
+      seen = undefined;
+      if (!signal.aborted) mirror.telemetry.log('error', messageOf(error));
+    }
+    await sleep(TICK_MS, undefined, { signal }).catch(() => undefined);
+  }
+}
+
+/** Looks once, and sees through the runs and composes that this starts. Gives the last look, and all their IDs. */
+export async function watchOnce(mirror: Mirror, signal: AbortSignal): Promise<Look> {
+  const lookWhenFree = async (options: LookOptions): Promise<Look> => {
+    for (;;) {
+      signal.throwIfAborted();
+      await reapRuns(mirror);
+      const seen = await look(mirror, signal, { eager: true, ...options });
+      if (seen) return seen;
+      await sleep(TICK_MS);
+    }
+  };
+  const runs = new Set<string>();
+  const seeThrough = async (first: Look): Promise<Look> => {
+    let seen = first;
+    while (seen.runs.length > 0) {
+      for (const id of seen.runs) runs.add(id);
+      await sleep(TICK_MS / 5);
+      seen = await lookWhenFree({ concludeOnly: true });
+    }
+    return seen;
+  };
+  // A run that an earlier command left under way would keep its tag from being looked at.
+  const earlier = [...(await readTagStates(mirror.table)).values()].some(({ active }) => active);
+  if (earlier) await seeThrough(await lookWhenFree({ concludeOnly: true }));
+  runs.clear();
+  const first = await lookWhenFree({});
+  return { ...(await seeThrough(first)), runs: [...runs], error: first.error };
+}

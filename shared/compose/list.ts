@@ -1,0 +1,16 @@
+import { z } from 'zod';
+import { ComposeConfig } from '../config/compose.ts';
+import { KojiGroup } from '../koji/groups.ts';
+import { KojiEvent } from '../koji/listing.ts';
+import { Entry } from '../koji/selection.ts';
+
+const RecipeHead = z.object({
+  event: KojiEvent,
+  skipped: z.number(),
+  config: ComposeConfig,
+  groups: z.array(KojiGroup),
+});
+export type RecipeHead = z.infer<typeof RecipeHead>;
+
+/** A compose's file list, which also holds the configuration and groups as they were when it began. */
+export const ComposeList = { head: RecipeHead, row: Entry };

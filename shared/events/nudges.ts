@@ -1,0 +1,41 @@
+// A nudge is what is left of any number of messages about one watched tag, until the watcher has looked.
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { parseStored } from '../storage/format.ts';
+import type { Table } from '../storage/table.ts';
+
+const NUDGES = 'nudge';
+const MOST_BUILDS = 2000;
+
+const Nudge = z.object({
+  sk: z.string(),
+  /** Changes with each message. */
+  stamp: z.string(),
+  /** Builds that were signed. */
+  builds: z.set(z.number()).optional(),
+  /** Too many were to name them all. */
+  full: z.boolean().optional(),
+});
+export type Nudge = z.infer<typeof Nudge>;
+
+export async function nudge(table: Table, watchId: string, signedBuilds: ReadonlySet<number>): Promise<void> {
+  const key = { pk: NUDGES, sk: watchId };
+  const stamp = randomUUID();
+  if (signedBuilds.size === 0) return void (await table.update(key, { set: { stamp } }));
+  const condition = 'attribute_not_exists(#builds) OR size(#builds) < :most';
+  const change = { set: { stamp }, add: { builds: signedBuilds }, condition, values: { most: MOST_BUILDS } };
+  if (signedBuilds.size > MOST_BUILDS || !(await table.update(key, change)))
+    await table.update(key, { set: { stamp, full: true } });
+}
+
+export async function readNudges(table: Table): Promise<Map<string, Nudge>> {
+  const nudges = new Map<string, Nudge>();
+  for await (const item of table.query(NUDGES))
+    nudges.set(String(item.sk), parseStored(Nudge, item, `The nudge for ${item.sk}`));
+  return nudges;
+}
+
+/** Leaves it if another message has come meanwhile. */
+export async function clearNudge(table: Table, { sk, stamp }: Nudge): Promise<void> {
+  await table.delete({ pk: NUDGES, sk }, { condition: '#stamp = :stamp', values: { stamp } });
+}

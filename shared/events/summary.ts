@@ -1,0 +1,81 @@
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import { Ancestry } from '../koji/history.ts';
+import { KojiEvent } from '../koji/listing.ts';
+import { nvra } from '../koji/rpms.ts';
+import type { Entry } from '../koji/selection.ts';
+import { UNSIGNED } from '../koji/sigkey.ts';
+import { LIST_PREFIX } from '../mirror/file-lists.ts';
+
+/**
+ * Koji numbers an event when its transaction begins, so one can appear below the latest. The changes among this many
+ * events are counted, and a different count later shows that one was missed.
+ */
+export const RECENT_EVENTS = 100;
+const MOST_TRACKED = 1000;
+const NAMES_SHOWN = 20;
+
+/** What the watcher needs to know of a tag's file list. It is small enough for the tag's record. */
+export const Summary = z.object({
+  event: KojiEvent,
+  ancestry: Ancestry,
+  recentChanges: z.number(),
+  /** Differs when the files do. */
+  fingerprint: z.string(),
+  waiting: z.object({ count: z.number(), sinceMs: z.number().nullable(), rpms: z.array(z.string()) }),
+  /** RPMs that may yet get a better signature, as their ID, their build's ID, and how many sigkeys would be better. */
+  provisional: z.array(z.tuple([z.number(), z.number(), z.number()])),
+  /** The packages of which the hub's answer could not be used. */
+  troubled: z.array(z.string()),
+});
+export type Summary = z.infer<typeof Summary>;
+
+/** Its rows are the IDs of the tag's builds, which tell whether a message concerns the tag. */
+export const SummaryDocument = { head: Summary.extend({ full: z.boolean() }), row: z.number() };
+
+export function summaryKey(runId: string): string {
+  return `${LIST_PREFIX}${runId}.summary.jsonl.gz`;
+}
+
+export function buildIdsOf(entries: readonly Entry[]): number[] {
+  return [...new Set(entries.flatMap((entry) => ('rpm' in entry ? [entry.rpm.build.id] : [])))];
+}
+
+export function summarize(
+  entries: readonly Entry[],
+  sigkeys: readonly string[],
+): Omit<Summary, 'event' | 'ancestry' | 'recentChanges'> {
+  const keys = sigkeys.filter((sigkey) => sigkey !== UNSIGNED);
+  const unsigned = entries.filter((entry) => entry.kind === 'unsigned').sort((a, b) => b.rpm.id - a.rpm.id);
+  const secondBest = entries
+    .filter((entry) => entry.kind === 'rpm')
+    .filter(({ sigkey }) => keys.length > 0 && sigkey !== keys[0])
+    .sort((a, b) => b.rpm.id - a.rpm.id);
+  const provisional = [...unsigned, ...secondBest].slice(0, MOST_TRACKED).map((entry): [number, number, number] => {
+    const better = entry.kind === 'rpm' && entry.sigkey !== null ? keys.indexOf(entry.sigkey) : keys.length;
+    return [entry.rpm.id, entry.rpm.build.id, better];
+  });
+
+  const hash = createHash('sha256');
+  for (const path of entries.flatMap((entry) => ('path' in entry ? [entry.path] : [])).sort()) hash.update(`${path}\n`);
+  const sinceMs = unsigned.reduce(
+    (oldest, entry) => Math.min(oldest, entry.sinceMs ?? oldest),
+    Number.POSITIVE_INFINITY,
+  );
+  return {
+    fingerprint: hash.digest('hex'),
+    waiting: {
+      count: unsigned.length,
+      sinceMs: Number.isFinite(sinceMs) ? sinceMs : null,
+      rpms: unsigned
+        .slice(-NAMES_SHOWN)
+        .map(({ rpm }) => nvra(rpm))
+        .sort(),
+    },
+    provisional,
+    troubled: [...new Set(entries.flatMap((entry) => (entry.kind === 'failure' ? (entry.package ?? []) : [])))].slice(
+      0,
+      MOST_TRACKED,
+    ),
+  };
+}

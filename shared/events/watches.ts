@@ -1,0 +1,31 @@
+import type { ComposeConfig } from '../config/compose.ts';
+import type { Config } from '../config/schema.ts';
+import type { Selection } from '../koji/selection.ts';
+
+/** A tag that is kept mirrored, with the sigkeys and arches to keep. */
+export interface Watch {
+  readonly id: string;
+  readonly selection: Selection & { readonly tag: string };
+}
+
+/** The configured tags, and those that `tag-change` composes need and no configured tag covers. */
+export function watchesOf(config: Config): Watch[] {
+  const triggered = config.composes
+    .filter(({ trigger }) => trigger === 'tag-change')
+    .map((compose) => watchFor(config, compose));
+  return [...new Map([...config.tags.map(watchOfTag), ...triggered].map((watch) => [watch.id, watch])).values()];
+}
+
+export function watchFor({ tags }: Config, { name, tag, sigkeys, arches }: ComposeConfig): Watch {
+  const covering = tags.find(
+    (entry) =>
+      entry.name === tag &&
+      entry.sigkeys.join() === sigkeys.join() &&
+      arches.every((arch) => entry.arches?.includes(arch) ?? true),
+  );
+  return covering ? watchOfTag(covering) : { ...watchOfTag({ name: tag, sigkeys, arches }), id: `${tag} for ${name}` };
+}
+
+export function watchOfTag({ name, ...settings }: Config['tags'][number]): Watch {
+  return { id: name, selection: { ...settings, tag: name, builds: [], tasks: [] } };
+}
