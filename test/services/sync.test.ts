@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { DeleteObjectCommand, ListObjectVersionsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
+import { DEPLOYED_LIMITS } from '../../shared/mirror/mirror.ts';
 import { digestsOf, sha256 } from '../support/cli.ts';
 import { testHub } from '../support/local.ts';
 import { pem } from '../support/loopback.ts';
@@ -62,7 +63,10 @@ test('replaces a re-signed RPM on condition of its ETag, and retains the old byt
 test('fans a tag out over several workers, within the cap on connections to Koji', async () => {
   const hub = await testHub({ empty: true, latencyMs: 20 });
   const nvr = { name: 'many', version: '1', release: '1' };
-  const rpms = Array.from({ length: 450 }, (_, index) => ({ name: `many${index}`, arch: 'noarch' })).map((rpm) => ({
+  const rpms = Array.from({ length: 2 * DEPLOYED_LIMITS.batchFiles + 1 }, (_, index) => ({
+    name: `many${index}`,
+    arch: 'noarch',
+  })).map((rpm) => ({
     ...rpm,
     bytes: makeRpm({ ...nvr, ...rpm }),
   }));
@@ -70,7 +74,7 @@ test('fans a tag out over several workers, within the cap on connections to Koji
   hub.tag('many', hub.addBuild({ ...nvr, rpms }));
   const { cli, files, lambda, calls } = await rehearse({ hub, config: { koji: { maxConnections: 6 } } });
 
-  expect(await cli('sync', 'many', '--json')).toMatchObject({ status: 0, json: { fetched: 450 } });
+  expect(await cli('sync', 'many', '--json')).toMatchObject({ status: 0, json: { fetched: rpms.length } });
   expect(Object.values(await files()).sort()).toEqual(rpms.map(({ bytes }) => sha256(bytes)).sort());
   const fetch = lambda('fetch');
   const perWorker = Number(fetch.resource.props.Environment.Variables.KOJI_CONNECTIONS);

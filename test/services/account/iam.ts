@@ -67,11 +67,11 @@ export function createIam(stack: Stack) {
 
   async function judge(principal: string, policies, { action, resource, context }: Need) {
     const contextVariables = { ...ALWAYS, 'aws:PrincipalArn': principal, ...context };
-    const service = action.split(':')[0];
     const simulation = {
       request: { principal, action, resource: { resource, accountId: ACCOUNT }, contextVariables },
-      identityPolicies: policies.filter(({ policy }) =>
-        [service, '*'].includes((policy.Statement.Action ?? '*').split(':')[0]),
+      // The simulator validates every policy on every call, which is most of its time.
+      identityPolicies: policies.filter(
+        ({ policy: { Statement } }) => /[*?]/.test(Statement.Action) || Statement.Action === action,
       ),
       resourcePolicy: resourcePolicyOf(resource),
       serviceControlPolicies: [],
