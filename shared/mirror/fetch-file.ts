@@ -19,6 +19,7 @@ import {
   satisfies,
   sourceText,
 } from './records.ts';
+import { confirmUncoveredBytes } from './second-reading.ts';
 import { downloadStaged, isStagedFor, newStaging, overruns } from './staging.ts';
 
 export type Outcome =
@@ -98,6 +99,10 @@ async function downloadCurrent(transfer: Transfer, check: Check, { staged }: Obj
   const download = async (against: Check): Promise<CheckedDownload> => {
     const inChunks = staged !== undefined || transfer.file.sizeBytes > transfer.mirror.limits.stageOverBytes;
     const made = await (inChunks ? downloadStaged(transfer, against, staged) : downloadWhole(transfer, against));
+    await confirmUncoveredBytes(transfer, against, made.verified).catch(async (error: unknown) => {
+      await made.draft.discard();
+      throw error;
+    });
     return { ...made, check: against };
   };
   try {

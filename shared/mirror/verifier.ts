@@ -3,12 +3,13 @@ import { type Check, FileError, type KojiFile } from '../koji/files.ts';
 import { RpmError } from '../rpm/errors.ts';
 import type { RpmPackage } from '../rpm/package.ts';
 import { RpmReader, type RpmSummary } from '../rpm/reader.ts';
-import { MAX_SIGNATURE_BYTES } from '../rpm/splice.ts';
+import { LEAD_BYTES, MAX_SIGNATURE_BYTES } from '../rpm/splice.ts';
 
 export interface Verified {
   readonly sha256: string;
   readonly sizeBytes: number;
   readonly sighash?: string;
+  readonly lead?: Buffer;
   readonly package?: RpmPackage;
 }
 
@@ -29,6 +30,7 @@ export class Verifier {
   readonly #reader: RpmReader;
   #rpmError: RpmError | undefined;
   #sizeBytes = 0;
+  readonly #lead = Buffer.alloc(LEAD_BYTES);
 
   constructor(file: KojiFile, check: Check) {
     this.#file = file;
@@ -37,6 +39,7 @@ export class Verifier {
   }
 
   write(chunk: Buffer): void {
+    if (this.#sizeBytes < LEAD_BYTES) chunk.copy(this.#lead, this.#sizeBytes);
     this.#sizeBytes += chunk.length;
     checkSize(this.#file, this.#sizeBytes);
     this.#hash.update(chunk);
@@ -62,7 +65,7 @@ export class Verifier {
         `Koji sends ${this.#sizeBytes} bytes, and the hub lists ${this.#file.sizeBytes}.`,
       );
     }
-    return { sha256, sizeBytes: this.#sizeBytes, sighash: summary.sighash, package: summary.package };
+    return { sha256, sizeBytes: this.#sizeBytes, sighash: summary.sighash, lead: this.#lead, package: summary.package };
   }
 
   #checkMd5s({ sighash, payloadhash, statedPayloadhash }: RpmSummary): void {
