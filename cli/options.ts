@@ -3,7 +3,7 @@ import { InvalidArgumentError } from 'commander';
 import { parseConfig, readConfigFile } from '../shared/config/file.ts';
 import type { Config, ConfigInput } from '../shared/config/schema.ts';
 import { UsageError } from '../shared/errors.ts';
-import { rememberedKoji } from './local/directory.ts';
+import { remembered } from './local/directory.ts';
 import { readKojiProfile } from './profile.ts';
 
 export const DEFAULT_CONFIG_FILE = 'koji-mirror.yaml';
@@ -22,7 +22,7 @@ export function configFileOf(options: CommonOptions): string | undefined {
   return options.config ?? (existsSync(DEFAULT_CONFIG_FILE) ? DEFAULT_CONFIG_FILE : undefined);
 }
 
-/** Flags win over the profile, and that over the file. With none of them, a local mirror keeps the Koji it had. */
+/** Flags win over the profile, and that over the file. A local mirror keeps what none of them says. */
 export function loadConfig(options: CommonOptions): Config {
   const { hub, topurl, profile, local } = options;
   const koji: Partial<ConfigInput['koji']> = {
@@ -32,10 +32,10 @@ export function loadConfig(options: CommonOptions): Config {
   };
   const file = configFileOf(options);
   if (file !== undefined) return readConfigFile(file, { koji });
-  const remembered = local !== undefined && Object.keys(koji).length === 0 ? rememberedKoji(local) : undefined;
-  if (remembered) return parseConfig({ koji: remembered });
+  const before = local === undefined ? undefined : remembered(local);
+  if (before && Object.keys(koji).length === 0) return parseConfig(before);
   const lacking = [koji.hub === undefined && '--hub URL', koji.topurl === undefined && '--topurl URL'].filter(Boolean);
-  if (lacking.length === 0) return parseConfig({ koji });
+  if (lacking.length === 0) return parseConfig({ koji, retention: before?.retention });
   throw new UsageError(
     profile === undefined
       ? `Which Koji? Give ${lacking.join(' and ')}, or --profile NAME, or write ${DEFAULT_CONFIG_FILE}.`

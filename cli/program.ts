@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
 import type { ComposeOptions } from './commands/compose.ts';
+import type { GcOptions } from './commands/gc.ts';
 import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
@@ -65,6 +66,19 @@ export function createProgram(done: (ok: boolean) => void): Command {
     .option('--once', 'look once, see the work through, and exit')
     .option('--interval <seconds>', 'the time between looks at the hub', wholeNumber, 60)
     .action(async (own) => done(await (await import('./commands/watch.ts')).watch(all<WatchOptions>(own))));
+
+  command('gc', 'remove what nothing needs: one run marks it, and the next deletes it', 'gc --dry-run --local ./mirror')
+    .option('--dry-run', 'say what would go, and why, and change nothing')
+    .option('--idle-days <n>', 'days that a file is kept after its last use (default: retention.idleDays)', wholeNumber)
+    .action(async (own) => done(await (await import('./commands/gc.ts')).gc(all<GcOptions>(own))));
+
+  command('pin <compose-id>', 'keep a compose until it is unpinned', 'pin Demo-1-20260105.n.0 --local ./mirror').action(
+    async (id) => done(await (await import('./commands/pin.ts')).pin(id, true, all({}))),
+  );
+
+  command('unpin <compose-id>', 'let a pinned compose expire', 'unpin Demo-1-20260105.n.0 --local ./mirror').action(
+    async (id) => done(await (await import('./commands/pin.ts')).pin(id, false, all({}))),
+  );
 
   command(
     'verify [compose-id]',

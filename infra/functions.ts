@@ -49,6 +49,23 @@ export function createFunctions(parts: Parts): Functions {
       writes: ['composes/', 'index/lists/', 'index/composes/', 'runs/*/failures/'],
       table: { GetItem: ['compose'], BatchGetItem: 'any', Query: ['compose'], UpdateItem: ['root'] },
     }),
+    sweep: {
+      description: 'tags what nothing needs, for the lifecycle rules to delete',
+      memoryMb: 1769,
+      timeout: JOB_TIMEOUT,
+      readsConfig: true,
+      // A pass begins daily. The other calls carry on with one that ran out of time, or do nothing.
+      schedule: Schedule.rate(Duration.minutes(15)),
+      reads: ['koji/', 'retained/', 'index/lists/', 'runs/sweep/'],
+      writes: ['runs/sweep/'],
+      tags: ['koji/', 'retained/', 'index/', 'composes/'],
+      table: {
+        Scan: 'any',
+        Query: ['root', 'open-run', 'compose', 'latest', 'tag'],
+        UpdateItem: ['sweep', 'compose', 'object#*'],
+        DeleteItem: ['root', 'compose', 'object#*'],
+      },
+    },
     reap: endingRuns({
       description: 'ends the runs whose jobs were given up or whose workers were lost',
       memoryMb: 256,

@@ -9,6 +9,8 @@ export interface Grants {
   /** Key prefixes. The source of a copy is read, and so is an object that is replaced on condition of its ETag. */
   readonly reads?: readonly string[];
   readonly writes?: readonly string[];
+  /** Where it may tag objects idle, which is the only way that anything is deleted. */
+  readonly tags?: readonly string[];
   /** For each action, the partition keys that it may touch. `*` is a wildcard. */
   readonly table?: Readonly<Partial<Record<TableAction, 'any' | readonly string[]>>>;
   readonly sends?: readonly QueueName[];
@@ -38,6 +40,7 @@ export function statementsOf({ bucket, table, queues }: Parts, grants: Grants): 
     // Without this, a missing key gives 403 and not 404. A GET has no s3:prefix to narrow it by.
     { actions: ['s3:ListBucket'], resources: reads.length > 0 ? [bucket.bucketArn] : [] },
     { actions: ['s3:PutObject', 's3:AbortMultipartUpload'], resources: writes.map(under) },
+    { actions: ['s3:PutObjectTagging', 's3:PutObjectVersionTagging'], resources: (grants.tags ?? []).map(under) },
     { actions: ['sqs:SendMessage'], resources: sends.map((name) => queues[name].queueArn) },
     ...Object.entries(grants.table ?? {}).map(([action, keys]) => ({
       actions: [`dynamodb:${action}`],

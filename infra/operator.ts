@@ -11,10 +11,12 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
     statements: [
       new PolicyStatement({ actions: ['cloudformation:DescribeStacks'], resources: [Stack.of(parts.scope).stackId] }),
       ...statementsOf(parts, {
-        reads: ['runs/*/failures/'],
+        reads: ['runs/*/failures/', 'index/lists/', 'koji/', 'retained/'],
         table: {
-          GetItem: ['run', 'open-run', 'compose'],
-          Query: ['run', 'compose', 'tag'],
+          GetItem: ['run', 'open-run', 'compose', 'latest', 'sweep'],
+          Query: ['run', 'open-run', 'compose', 'latest', 'tag', 'root'],
+          Scan: 'any',
+          UpdateItem: ['compose', 'sweep'],
           PutItem: ['run', 'open-run'],
         },
         sends: ['plan'],

@@ -4,6 +4,7 @@ import { BlockPublicAccess, Bucket, BucketEncryption, ObjectOwnership } from 'aw
 import type { Construct } from 'constructs';
 import type { Config } from '../shared/config/schema.ts';
 import { lifecycleRules } from '../shared/retention/lifecycle.ts';
+import { IDLE_TAG } from '../shared/storage/object-store.ts';
 
 export function createBucket(scope: Construct, config: Config): Bucket {
   const days = (count?: number): Duration | undefined => (count === undefined ? undefined : Duration.days(count));
@@ -17,6 +18,7 @@ export function createBucket(scope: Construct, config: Config): Bucket {
     lifecycleRules: lifecycleRules(config.retention).map((rule) => ({
       id: rule.id,
       prefix: rule.prefix,
+      tagFilters: rule.idle ? { [IDLE_TAG.Key]: IDLE_TAG.Value } : undefined,
       expiration: days(rule.expireDays),
       noncurrentVersionExpiration: days(rule.noncurrentDays),
       expiredObjectDeleteMarker: rule.expiredDeleteMarkers,

@@ -11,6 +11,7 @@ export type Metric =
   | 'MessagesRefused'
   | 'PollErrors'
   | 'SigningWaitSeconds'
+  | 'Sweeps'
   | 'RunsFinished'
   | 'RunsFailed'
   | 'LagSeconds';

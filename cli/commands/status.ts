@@ -1,12 +1,17 @@
 import { listComposes } from '../../shared/compose/records.ts';
 import { composeReportOf } from '../../shared/compose/report.ts';
+import { messageOf } from '../../shared/errors.ts';
 import { tagReportOf } from '../../shared/events/report.ts';
 import { readTagStates } from '../../shared/events/state.ts';
+import { readSweep } from '../../shared/retention/progress.ts';
+import { survey } from '../../shared/retention/survey.ts';
+import type { Usage } from '../../shared/retention/usage.ts';
 import { reapRuns } from '../../shared/runs/ending.ts';
 import { fullReportOf, type RunReport, reportOf } from '../../shared/runs/report.ts';
 import { getRun, recentRuns } from '../../shared/runs/run.ts';
 import type { CommonOptions } from '../options.ts';
-import { columns, formatBytes, printResult } from '../output.ts';
+import { columns, formatBytes, printNote, printResult } from '../output.ts';
+import { describeUsage, policyOf } from '../retention.ts';
 import { describeTag, summaryOf } from '../run-summary.ts';
 import { type Target, withTarget } from '../target.ts';
 
@@ -34,7 +39,7 @@ async function showRun(target: Target, runId: string, { json }: CommonOptions): 
   return run.state !== 'failed';
 }
 
-async function showMirror(target: Target, { json }: CommonOptions): Promise<boolean> {
+async function showMirror(target: Target, options: CommonOptions): Promise<boolean> {
   const recent = await recentRuns(target, RUNS_SHOWN);
   const runs = recent.map(reportOf);
   const rows = runs.map((run) => [
@@ -52,12 +57,32 @@ async function showMirror(target: Target, { json }: CommonOptions): Promise<bool
   const composes = (await listComposes(target.table)).map(composeReportOf);
   const composeRows = composes
     .slice(0, COMPOSES_SHOWN)
-    .map(({ id, status, event, packages }) => [id, status, String(event), String(packages ?? '')]);
+    .map(({ id, status, pinned, event, packages }) => [
+      id,
+      pinned ? `${status}, pinned` : status,
+      String(event),
+      String(packages ?? ''),
+    ]);
   if (composes.length > 0) lines.push('', ...columns([['COMPOSE', 'STATUS', 'EVENT', 'PACKAGES'], ...composeRows]));
   const tags = [...(await readTagStates(target.table)).values()].map(tagReportOf);
   if (tags.length > 0) lines.push('', ...tags.flatMap(describeTag));
-  printResult(json, { runs, composes, tags }, lines);
+  const stored = await storedIn(target, options);
+  if (stored) lines.push('', ...describeUsage(stored.usage, options.local ? 'Stored' : `Stored at ${stored.at}`));
+  printResult(options.json, { runs, composes, tags, stored }, lines);
   return true;
+}
+
+/** A directory is looked through now. For a stack that could take long, so the last sweep's count is shown. */
+async function storedIn(target: Target, options: CommonOptions): Promise<{ at: string; usage: Usage } | null> {
+  const at = (ms: number): string => new Date(ms).toISOString();
+  try {
+    if (options.local) return { at: at(target.now()), usage: (await survey(target, policyOf(options))).usage };
+    const { last } = await readSweep(target.table);
+    return last ? { at: at(last.endedAtMs), usage: last.usage } : null;
+  } catch (error) {
+    printNote(messageOf(error));
+    return null;
+  }
 }
 
 function progressOf({ fetched, present, failed, files }: RunReport): string {

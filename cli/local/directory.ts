@@ -8,27 +8,30 @@ import { FORMAT_VERSION, parseStored } from '../../shared/storage/format.ts';
 
 const NOTE_FILE = 'mirror.json';
 
-const Note = z.object({ koji: z.looseObject({ hub: z.string(), topurl: z.string() }) });
+const Note = z.object({
+  koji: z.looseObject({ hub: z.string(), topurl: z.string() }),
+  retention: z.looseObject({}).optional(),
+});
 
-/** The Koji that a directory was last filled from, so that later commands need not be told again. */
-export function rememberedKoji(dir: string): ConfigInput['koji'] | undefined {
+/** The settings that a directory was last used with, so that later commands need not be told again. */
+export function remembered(dir: string): Pick<ConfigInput, 'koji' | 'retention'> | undefined {
   const file = join(dir, NOTE_FILE);
   if (!existsSync(file)) return undefined;
   let note: unknown;
   try {
     note = JSON.parse(readFileSync(file, 'utf8'));
   } catch (error) {
-    throw new Error(`${file} cannot be read: ${messageOf(error)}. It holds only Koji's address, and can be removed.`);
+    throw new Error(`${file} cannot be read: ${messageOf(error)}. It holds only settings, and can be removed.`);
   }
-  return parseStored(Note, note, file).koji;
+  return parseStored(Note, note, file);
 }
 
-export function prepareDirectory(dir: string, koji: Config['koji']): void {
+export function prepareDirectory(dir: string, { koji, retention }: Config): void {
   try {
     mkdirSync(dir, { recursive: true });
-    if (JSON.stringify(rememberedKoji(dir)) === JSON.stringify(koji)) return;
+    if (JSON.stringify(remembered(dir)) === JSON.stringify({ koji, retention })) return;
     const draft = join(dir, `.${randomUUID()}`);
-    writeFileSync(draft, `${JSON.stringify({ v: FORMAT_VERSION, koji }, null, 2)}\n`, { flush: true });
+    writeFileSync(draft, `${JSON.stringify({ v: FORMAT_VERSION, koji, retention }, null, 2)}\n`, { flush: true });
     renameSync(draft, join(dir, NOTE_FILE));
   } catch (error) {
     if (errorCode(error) === undefined) throw error;

@@ -27,7 +27,7 @@ export async function openLocalMirror(
   overrides: Partial<Pick<Mirror, 'now' | 'limits' | 'koji'>> = {},
 ): Promise<LocalMirror> {
   const koji = overrides.koji ?? kojiClient(config.koji);
-  prepareDirectory(dir, config.koji);
+  prepareDirectory(dir, config);
   const hosts = new HostFinder(dir);
   await hosts.endpoint();
   const local = openLocalTable(hosts);

@@ -36,6 +36,9 @@ export const Compose = z.object({
       changes: z.object({ since: z.string(), added: z.number(), removed: z.number(), changed: z.number() }).nullable(),
     })
     .optional(),
+  pinned: z.boolean().optional(),
+  /** The sweep that expired it. From then on, only cleanup sees it. */
+  expiredIn: z.string().optional(),
   /** Why it is doomed: the first of the causes. */
   error: z.string().optional(),
 });
@@ -53,13 +56,13 @@ function parseCompose(item: Item): Compose {
 
 export async function getCompose(table: Table, id: string): Promise<Compose | undefined> {
   const item = id === '' || id.length > 255 ? undefined : await table.get(composeRecordKey(id));
-  return item && parseCompose(item);
+  return item && !item.expiredIn ? parseCompose(item) : undefined;
 }
 
 /** Newest first. */
 export async function listComposes(table: Table): Promise<Compose[]> {
   const composes: Compose[] = [];
-  for await (const item of table.query(COMPOSES)) composes.push(parseCompose(item));
+  for await (const item of table.query(COMPOSES)) if (!item.expiredIn) composes.push(parseCompose(item));
   return composes.sort((a, b) => b.startedAtMs - a.startedAtMs || b.respin - a.respin);
 }
 
@@ -75,6 +78,27 @@ export async function updateCompose(table: Table, id: string, change: Change): P
   const condition = ['attribute_exists(#pk)', change.condition ?? []].flat().join(' AND ');
   const item = await table.update(composeRecordKey(id), { ...change, condition });
   return item && parseCompose(item);
+}
+
+/** False if there is no such compose. A pin and an expiry that race cannot both succeed. */
+export async function pinCompose(table: Table, id: string, pinned: boolean): Promise<boolean> {
+  const change = { set: { pinned: pinned || undefined }, condition: 'attribute_not_exists(#expiredIn)' };
+  return (await updateCompose(table, id, change)) !== undefined;
+}
+
+export async function expireCompose(table: Table, id: string, pass: string): Promise<boolean> {
+  const change = { set: { expiredIn: pass }, condition: 'attribute_not_exists(#pinned)' };
+  return (await updateCompose(table, id, change)) !== undefined;
+}
+
+export async function listExpiredComposes(table: Table): Promise<Compose[]> {
+  const composes: Compose[] = [];
+  for await (const item of table.query(COMPOSES)) if (item.expiredIn) composes.push(parseCompose(item));
+  return composes;
+}
+
+export async function forgetCompose(table: Table, id: string): Promise<void> {
+  await table.delete(composeRecordKey(id));
 }
 
 /** A run's compose can only have the date on which the run began, so few records need reading to find it. */

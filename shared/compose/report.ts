@@ -5,6 +5,7 @@ export interface ComposeReport {
   readonly id: string;
   readonly name: string;
   readonly status: Compose['status'];
+  readonly pinned: boolean;
   readonly run: string;
   readonly tag: string;
   readonly event: number;
@@ -20,6 +21,7 @@ export function composeReportOf({
   id,
   name,
   status,
+  pinned,
   runId,
   tag,
   event,
@@ -32,6 +34,7 @@ export function composeReportOf({
     id,
     name,
     status,
+    pinned: pinned ?? false,
     run: runId,
     tag,
     event: event.id,

@@ -37,6 +37,8 @@ export const ObjectRecord = z.object({
   stored: Stored.optional(),
   /** The sweep marks what seems unneeded `candidate`, then `idle`. A repair marks what it found wrong `damaged`. */
   mark: z.enum(['candidate', 'idle', 'damaged']).optional(),
+  /** The pass that made it a candidate. */
+  markedIn: z.string().optional(),
   usedAtMs: z.number().optional(),
   /** When the gateway last asked the hub about it. */
   checkedAtMs: z.number().optional(),

@@ -6,6 +6,8 @@ export interface LifecycleRule {
   readonly id: string;
   /** @default every key */
   readonly prefix?: string;
+  /** Only objects that the sweep has tagged idle. */
+  readonly idle?: boolean;
   /** Deletes an object this long after it was written. Its bytes stay, as an old version. */
   readonly expireDays?: number;
   /** Frees an old version this long after it was replaced or deleted. */
@@ -18,6 +20,8 @@ export interface LifecycleRule {
 /** Everything that deletes from a mirror's store. */
 export function lifecycleRules({ graceDays }: Config['retention']): LifecycleRule[] {
   return [
+    // Age counts from an object's creation, so most go within a day of being tagged.
+    { id: 'idle', idle: true, expireDays: 1 },
     { id: 'old-versions', noncurrentDays: graceDays },
     { id: 'delete-markers', expiredDeleteMarkers: true },
     { id: 'abandoned-uploads', abortUploadsDays: 1 },

@@ -37,16 +37,10 @@ export async function registerRoot(
   );
 }
 
-export async function listRoots(table: Table, from?: string): Promise<Root[]> {
+export async function listRoots(table: Table): Promise<Root[]> {
   const roots: Root[] = [];
-  for await (const item of table.query(ROOTS, { from }))
-    roots.push(parseStored(Root, item, `The root of run ${item.sk}`));
+  for await (const item of table.query(ROOTS)) roots.push(parseStored(Root, item, `The root of run ${item.sk}`));
   return roots;
-}
-
-export async function getRoot(table: Table, runId: string): Promise<Root | undefined> {
-  const item = await table.get({ pk: ROOTS, sk: runId });
-  return item && parseStored(Root, item, `The root of run ${runId}`);
 }
 
 export async function dropRoot(table: Table, { sk }: Root): Promise<void> {

@@ -1,11 +1,25 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { type BigIntStats, createReadStream } from 'node:fs';
-import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import {
+  type FileHandle,
+  link,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  unlink,
+  writeFile,
+} from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
 import { errorCode } from '../errors.ts';
+import { compareAndSwap, inParent, pruneFolders, unlessMissing } from './file-system.ts';
 import type { ByteRange, Draft, ObjectInfo, ObjectStore, OpenObject, Precondition } from './object-store.ts';
 
 const READ_CHUNK_BYTES = 512 * 1024;
+const TAGS = 'idle';
 
 /** Objects as plain files, so that the directory can be served or mounted as it is. Safe across processes. */
 export class DirectoryStore implements ObjectStore {
@@ -69,12 +83,60 @@ export class DirectoryStore implements ObjectStore {
     }
   }
 
+  /** A tag is a small file that names the object and its version. */
+  async tagIdle(key: string, version: string | undefined): Promise<void> {
+    const tagged = version ?? (await this.head(key))?.version;
+    const path = join(this.#root, TAGS, randomUUID());
+    if (tagged !== undefined) await inParent(path, () => writeFile(path, `${tagged} ${key}\n`));
+  }
+
+  /** Each tag is removed once the caller has dealt with it. One that was cut short is dropped, and set again later. */
+  async *takeIdleTags(): AsyncGenerator<{ key: string; version: string }> {
+    for (const name of (await unlessMissing(readdir(join(this.#root, TAGS)))) ?? []) {
+      const path = join(this.#root, TAGS, name);
+      const [, version, key] = /^(\S+) (.+)\n$/s.exec((await unlessMissing(readFile(path, 'utf8'))) ?? '') ?? [];
+      if (key && version) yield { key, version };
+      await rm(path, { force: true });
+    }
+  }
+
+  /** Deletes an object for good, if it is still that version. Only the lifecycle rules call for this. */
+  async remove(key: string, version: string | undefined): Promise<ObjectInfo | undefined> {
+    const path = this.#pathOf(key);
+    let info: ObjectInfo | undefined;
+    const removed = await compareAndSwap(this.#arenaOf(key), {
+      enter: (entry) => mkdir(entry),
+      compare: async () => {
+        info = await this.head(key);
+        return info !== undefined && info.version === (version ?? info.version);
+      },
+      swap: (entry) => rename(path, join(entry, 'removed')),
+    });
+    await pruneFolders(dirname(path), join(this.#root, key.split('/')[0] ?? ''));
+    return removed ? info : undefined;
+  }
+
+  /** Removes what killed processes left half written. */
+  async discardDrafts(untouchedSinceMs: number): Promise<void> {
+    for (const name of (await unlessMissing(readdir(this.#scratch))) ?? []) {
+      const path = join(this.#scratch, name);
+      const stats = await unlessMissing(stat(path));
+      if (stats && stats.mtimeMs < untouchedSinceMs) await rm(path, { force: true, recursive: true });
+    }
+  }
+
   async #commit(draftPath: string, target: string, key: string, precondition: Precondition): Promise<boolean> {
     if (precondition === 'any') {
       await inParent(target, () => rename(draftPath, target));
       return true;
     }
-    if (precondition !== 'absent') return this.#swap(draftPath, key, precondition.etag);
+    if (precondition !== 'absent') {
+      return compareAndSwap(this.#arenaOf(key), {
+        enter: (entry) => link(draftPath, entry),
+        compare: async () => (await this.head(key))?.etag === precondition.etag,
+        swap: (entry) => rename(entry, target),
+      });
+    }
     try {
       await inParent(target, () => link(draftPath, target));
       return true;
@@ -84,26 +146,8 @@ export class DirectoryStore implements ObjectStore {
     }
   }
 
-  /**
-   * A file system has no compare-and-swap, and a lock would outlive a killed process. So each contender links its
-   * draft into a folder named for the key and removes its rivals' links before it compares. One that was paused
-   * between comparing and renaming finds its link gone, and starts over.
-   */
-  async #swap(draftPath: string, key: string, etag: string): Promise<boolean> {
-    const arena = join(this.#scratch, createHash('sha256').update(key).digest('hex'));
-    for (;;) {
-      const entry = join(arena, randomUUID());
-      await inParent(entry, () => link(draftPath, entry));
-      try {
-        const rivals = ((await unlessMissing(readdir(arena))) ?? []).map((name) => join(arena, name));
-        await Promise.all(rivals.filter((rival) => rival !== entry).map((rival) => rm(rival, { force: true })));
-        if ((await this.head(key))?.etag !== etag) return false;
-        if (await unlessMissing(rename(entry, this.#pathOf(key)).then(() => true))) return true;
-      } finally {
-        await rm(entry, { force: true });
-        await rmdir(arena).catch(() => undefined);
-      }
-    }
+  #arenaOf(key: string): string {
+    return join(this.#scratch, createHash('sha256').update(key).digest('hex'));
   }
 
   #pathOf(key: string): string {
@@ -136,25 +180,4 @@ async function* readRange(file: FileHandle, start: number, end: number): AsyncGe
 
 async function* concatenate(paths: readonly string[]): AsyncGenerator<Buffer> {
   for (const path of paths) yield* createReadStream(path, { highWaterMark: READ_CHUNK_BYTES });
-}
-
-async function unlessMissing<T>(action: Promise<T>): Promise<T | undefined> {
-  try {
-    return await action;
-  } catch (error) {
-    if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
-    throw error;
-  }
-}
-
-/** Creates the parent of `path` when `action` needs it. Another process may remove an empty folder at any moment. */
-async function inParent<T>(path: string, action: () => Promise<T>): Promise<T> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      if (attempt > 1) await mkdir(dirname(path), { recursive: true });
-      return await action();
-    } catch (error) {
-      if (errorCode(error) !== 'ENOENT' || attempt === 8) throw error;
-    }
-  }
 }

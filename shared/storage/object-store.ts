@@ -29,6 +29,8 @@ export interface Draft {
   discard(): Promise<void>;
 }
 
+export const IDLE_TAG = { Key: 'koji-mirror', Value: 'idle' } as const;
+
 /** S3, or a directory with the same keys. Nothing here deletes: that is left to the lifecycle rules. */
 export interface ObjectStore {
   /** Whether `head` costs so little that a run can afford one for each of its files. */
@@ -39,6 +41,8 @@ export interface ObjectStore {
   draft(key: string, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Draft>;
   /** Drafts the concatenation of stored objects without reading them here. All but the last hold 5 MiB or more. */
   join(key: string, sourceKeys: readonly string[]): Promise<Draft>;
+  /** Has the lifecycle rules delete this version, or without one, the object as it is now. Its absence is no error. */
+  tagIdle(key: string, version: string | undefined): Promise<void>;
   list(
     prefix: string,
   ): AsyncIterable<{ readonly key: string; readonly sizeBytes: number; readonly modifiedAtMs: number }>;

@@ -3,10 +3,12 @@ import {
   type GetObjectCommandOutput,
   HeadObjectCommand,
   type HeadObjectCommandOutput,
+  PutObjectTaggingCommand,
   paginateListObjectsV2,
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { ByteRange, Draft, ObjectInfo, ObjectStore, OpenObject } from './object-store.ts';
+import { IDLE_TAG } from './object-store.ts';
 import { PartPool } from './part-pool.ts';
 import { S3Draft, statusOf } from './s3-draft.ts';
 
@@ -43,6 +45,14 @@ export class S3Store implements ObjectStore {
 
   join(key: string, sourceKeys: readonly string[]): Promise<Draft> {
     return this.#newDraft(key, (draft) => draft.copy(sourceKeys));
+  }
+
+  async tagIdle(key: string, version: string | undefined): Promise<void> {
+    const input = { Bucket: this.#bucket, Key: key, VersionId: version, Tagging: { TagSet: [IDLE_TAG] } };
+    await unlessMissing(this.#s3.send(new PutObjectTaggingCommand(input))).catch((error: unknown) => {
+      // What S3 answers when the object has become a delete marker.
+      if (statusOf(error) !== 405) throw error;
+    });
   }
 
   async *list(prefix: string): AsyncGenerator<{ key: string; sizeBytes: number; modifiedAtMs: number }> {

@@ -1,0 +1,31 @@
+import type { Policy } from '../shared/retention/holders.ts';
+import type { Usage } from '../shared/retention/usage.ts';
+import { type CommonOptions, configFileOf, loadConfig } from './options.ts';
+import { columns, counted, formatBytes } from './output.ts';
+
+const LABELS: Record<keyof Usage, string> = {
+  composes: 'for composes',
+  tags: 'for watched tags',
+  runs: 'for runs under way',
+  syncs: 'for recent syncs',
+  reads: 'for recent use',
+  unneeded: 'not needed',
+};
+
+/** A local mirror's retention settings. */
+export function policyOf(options: CommonOptions): Policy {
+  const { retention, tags } = loadConfig(options);
+  return { ...retention, tags: configFileOf(options) === undefined ? undefined : tags.map(({ name }) => name) };
+}
+
+export function describeUsage(usage: Usage, heading: string): string[] {
+  const amounts = Object.entries(usage).filter(([, { files }]) => files > 0) as [keyof Usage, Usage['tags']][];
+  const total = (unit: 'files' | 'bytes'): number => amounts.reduce((sum, [, amount]) => sum + amount[unit], 0);
+  const rows = amounts.map(([holder, { files, bytes }]) => [
+    '',
+    LABELS[holder],
+    counted(files, 'file'),
+    formatBytes(bytes),
+  ]);
+  return [`${heading}: ${counted(total('files'), 'file')}, ${formatBytes(total('bytes'))}`, ...columns(rows)];
+}

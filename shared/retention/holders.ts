@@ -1,0 +1,121 @@
+import { listLatest } from '../compose/latest.ts';
+import { type Compose, listComposes } from '../compose/records.ts';
+import { mapLimited } from '../concurrency.ts';
+import type { Config } from '../config/schema.ts';
+import { messageOf } from '../errors.ts';
+import { readTagStates } from '../events/state.ts';
+import type { Backend } from '../mirror/mirror.ts';
+import { openRuns } from '../runs/run.ts';
+import { readKeySet } from './key-file.ts';
+import { has, type KeySet, NO_KEYS, union } from './key-set.ts';
+import { listRoots, type Root } from './roots.ts';
+
+export const DAY_MS = 86_400_000;
+
+export interface Policy extends Pick<Config['retention'], 'idleDays' | 'composeDays'> {
+  /** The configured tags. Undefined if the configuration is not at hand: then none counts as removed from it. */
+  readonly tags?: readonly string[] | undefined;
+}
+
+/** What can hold a file. One that several hold is counted for the first. */
+export const HOLDERS = ['composes', 'tags', 'runs', 'syncs'] as const;
+export type Holder = (typeof HOLDERS)[number];
+
+export interface Census {
+  readonly live: readonly { readonly root: Root; readonly holder: Holder }[];
+  /** Roots that nothing needs any longer. */
+  readonly spent: readonly Root[];
+  /** Composes whose time is up, and which still hold their roots. */
+  readonly overdue: readonly Compose[];
+  readonly openRuns: ReadonlySet<string>;
+}
+
+/**
+ * Works out which roots still count. A run records what it leaves behind, a compose or a tag's cursor, while it is
+ * open. So reading the roots, then the open runs, then the rest, can never miss both ends of a handover.
+ */
+export async function takeCensus(backend: Backend, policy: Policy): Promise<Census> {
+  const { table, now } = backend;
+  const roots = await listRoots(table);
+  const open = new Set<string>();
+  for await (const { id } of openRuns(backend)) open.add(id);
+  const composes = await listComposes(table);
+  const latest = new Set((await listLatest(table)).map(({ id }) => id));
+  const cursors = [...(await readTagStates(table)).values()].flatMap(({ current, active }) => [
+    current?.runId,
+    active?.id,
+  ]);
+
+  const nowMs = now();
+  const overdue = composes.filter(
+    ({ id, runId, pinned, startedAtMs, endedAtMs = startedAtMs }) =>
+      !pinned && !latest.has(id) && !open.has(runId) && endedAtMs + policy.composeDays * DAY_MS <= nowMs,
+  );
+  const finished = new Set(composes.filter(({ status }) => status === 'FINISHED').map(({ runId }) => runId));
+  // Run IDs sort by time, so the last one for each tag stays in the map.
+  const lastSyncs = new Map(
+    roots.flatMap(({ tag, sk }) =>
+      tag !== undefined && (policy.tags?.includes(tag) ?? true) && !open.has(sk) ? [[tag, sk]] : [],
+    ),
+  );
+  const ofTags = new Set([...cursors, ...lastSyncs.values()]);
+
+  const holderOf = ({ sk: runId, kind, registeredAtMs }: Root): Holder | undefined => {
+    if (open.has(runId)) return 'runs';
+    if (finished.has(runId)) return 'composes';
+    if (ofTags.has(runId)) return 'tags';
+    return kind === 'sync' && registeredAtMs + policy.idleDays * DAY_MS > nowMs ? 'syncs' : undefined;
+  };
+  const live = roots.flatMap((root) => {
+    const holder = holderOf(root);
+    return holder ? [{ root, holder }] : [];
+  });
+  return { live, spent: roots.filter((root) => !holderOf(root)), overdue, openRuns: open };
+}
+
+/** The keys that live roots name. It only ever grows, so what it says is needed errs on the safe side. */
+export class Needs {
+  readonly #backend: Backend;
+  readonly #sets: Record<Holder, KeySet> = { composes: NO_KEYS, tags: NO_KEYS, runs: NO_KEYS, syncs: NO_KEYS };
+  readonly #seen = new Set<string>();
+
+  private constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  /** Throws unless every live root can be read. */
+  static async of(backend: Backend, live: Census['live'], ignored: readonly Root[]): Promise<Needs> {
+    const needs = new Needs(backend);
+    for (const key of ignored.flatMap((root) => [...root.sets])) needs.#seen.add(key);
+    await needs.#add(live);
+    return needs;
+  }
+
+  /** Takes in the roots that have been registered since. */
+  async refresh(): Promise<void> {
+    await this.#add((await listRoots(this.#backend.table)).map((root) => ({ root, holder: 'runs' })));
+  }
+
+  holderOf(key: string): Holder | undefined {
+    return HOLDERS.find((holder) => has(this.#sets[holder], key));
+  }
+
+  isHeldByRun(key: string): boolean {
+    return has(this.#sets.runs, key);
+  }
+
+  async #add(live: Census['live']): Promise<void> {
+    const unread = live.flatMap(({ root, holder }) =>
+      [...root.sets].filter((key) => !this.#seen.has(key)).map((key) => ({ key, holder, root })),
+    );
+    await mapLimited(unread, 8, async ({ key, holder, root }) => {
+      const set = await readKeySet(this.#backend.store, key).catch((cause: unknown) => {
+        throw new Error(`The root of run ${root.sk} cannot be read, so nothing is marked: ${messageOf(cause)}`, {
+          cause,
+        });
+      });
+      this.#sets[holder] = union(this.#sets[holder], set);
+      this.#seen.add(key);
+    });
+  }
+}

@@ -1,0 +1,55 @@
+// The steps by which an unneeded object goes: candidate, then idle and tagged, then forgotten once it is deleted.
+import type { Backend } from '../mirror/mirror.ts';
+import { type ObjectRecord, recordKey } from '../mirror/records.ts';
+import type { Condition } from '../storage/table.ts';
+
+export type Step = 'marked' | 'spared' | 'tagged' | 'forgotten';
+
+/** Takes the next step for one record. Every write is conditional on the record, so one that was revived is left. */
+export async function takeStep(
+  backend: Backend,
+  key: string,
+  record: ObjectRecord,
+  needed: boolean,
+  pass: string,
+): Promise<Step | undefined> {
+  const { table, store, now } = backend;
+  const item = recordKey(key);
+  const { stored, mark } = record;
+  if ((record.leaseExpiresAtMs ?? 0) > now()) return undefined;
+  const unchanged = asRead(record, now());
+
+  if (needed && mark === 'candidate') {
+    return (await table.update(item, { ...unchanged, set: { mark: undefined, markedIn: undefined } })) && 'spared';
+  }
+  if (needed && mark !== 'idle') return undefined;
+  // A run may have found this file present just now. It registered its root first, which a later pass will see.
+  if (stored && !mark)
+    return (await table.update(item, { ...unchanged, set: { mark: 'candidate', markedIn: pass } })) && 'marked';
+  if (mark === 'candidate' && record.markedIn === pass) return undefined;
+
+  const object = await store.head(key);
+  if (!object) return (await table.delete(item, unchanged)) ? 'forgotten' : undefined;
+  if (needed) return undefined;
+  // Ending an expired lease keeps its holder from reviving the file without writing it anew.
+  const idle = {
+    mark: 'idle',
+    markedIn: undefined,
+    staged: undefined,
+    leaseOwner: undefined,
+    leaseExpiresAtMs: undefined,
+  };
+  if (!(await table.update(item, { ...unchanged, set: idle }))) return undefined;
+  // Only the version that was there before the write above. Reviving makes a new one, so a late tag cannot reach it.
+  await store.tagIdle(key, object.version);
+  return 'tagged';
+}
+
+function asRead({ mark, markedIn, usedAtMs }: ObjectRecord, nowMs: number): Condition {
+  const values = { mark, markedIn, usedAtMs };
+  const same = Object.entries(values).map(([name, value]) =>
+    value === undefined ? `attribute_not_exists(#${name})` : `#${name} = :${name}`,
+  );
+  const free = '(attribute_not_exists(#leaseExpiresAtMs) OR #leaseExpiresAtMs <= :nowMs)';
+  return { condition: ['attribute_exists(#pk)', free, ...same].join(' AND '), values: { ...values, nowMs } };
+}

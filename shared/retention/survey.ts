@@ -1,0 +1,49 @@
+import type { Backend } from '../mirror/mirror.ts';
+import { allRecords, type ObjectRecord } from '../mirror/records.ts';
+import { Needs, type Policy, takeCensus } from './holders.ts';
+import { reasonToKeep } from './judge.ts';
+import { count, noUsage, type Usage } from './usage.ts';
+
+export interface Unneeded {
+  readonly key: string;
+  readonly bytes: number;
+  readonly reason: string;
+  /** How far it has got: not yet marked, a candidate, or tagged for deletion. */
+  readonly stage: 'unmarked' | 'candidate' | 'idle';
+}
+
+export interface Survey {
+  readonly usage: Usage;
+  readonly composes: readonly string[];
+  readonly files: readonly Unneeded[];
+}
+
+/** What is stored, what holds it, and what sweeps would remove. It changes nothing. */
+export async function survey(backend: Backend, policy: Policy): Promise<Survey> {
+  const { live, spent, overdue } = await takeCensus(backend, policy);
+  const ending = new Set(overdue.map(({ runId }) => runId));
+  const needs = await Needs.of(
+    backend,
+    live.filter(({ root }) => !ending.has(root.sk)),
+    spent,
+  );
+  const nowMs = backend.now();
+  const usage = noUsage();
+  const files: Unneeded[] = [];
+  for await (const [key, record] of allRecords(backend.table)) {
+    const { stored, mark } = record;
+    // A record outlasts its object by one pass.
+    if (!stored || (mark === 'idle' && !(await backend.store.head(key)))) continue;
+    const reason = mark === 'idle' ? undefined : reasonToKeep(key, record, needs, policy, nowMs);
+    count(usage, reason, stored.sizeBytes);
+    if (reason) continue;
+    const stage = mark === 'candidate' || mark === 'idle' ? mark : 'unmarked';
+    files.push({ key, bytes: stored.sizeBytes, reason: whyUnneeded(key, record), stage });
+  }
+  return { usage, composes: overdue.map(({ id }) => id), files: files.sort((a, b) => (a.key < b.key ? -1 : 1)) };
+}
+
+function whyUnneeded(key: string, { usedAtMs = 0 }: ObjectRecord): string {
+  if (key.startsWith('retained/')) return 'replaced in Koji, and in no live compose';
+  return `in no live compose, watched tag or recent sync, and last used ${new Date(usedAtMs).toISOString().slice(0, 10)}`;
+}

@@ -1,0 +1,156 @@
+import { randomUUID } from 'node:crypto';
+import { expireCompose } from '../compose/records.ts';
+import { mapLimited } from '../concurrency.ts';
+import type { Backend } from '../mirror/mirror.ts';
+import { objectKeyOf, parseRecord } from '../mirror/records.ts';
+import { newRunId } from '../runs/run.ts';
+import { Lease } from '../storage/lease.ts';
+import type { Item } from '../storage/table.ts';
+import { DAY_MS, Needs, type Policy, takeCensus } from './holders.ts';
+import { reasonToKeep } from './judge.ts';
+import { readKeySet, writeKeySet } from './key-file.ts';
+import { type KeySet, keySetOf, NO_KEYS, union } from './key-set.ts';
+import { tagLeftovers } from './leftovers.ts';
+import { takeStep } from './marking.ts';
+import { type Pass, parseSweep, SWEEP_KEY } from './progress.ts';
+import { dropRoot } from './roots.ts';
+import { count, noUsage } from './usage.ts';
+
+const RECORDS_AT_ONCE = 32;
+const CHECKPOINT_MS = 60_000;
+/** A little under a day, so that a schedule's jitter does not make the sweep later each day. */
+const DUE_AFTER_MS = DAY_MS - 5 * 60_000;
+
+export type SweepResult =
+  { readonly status: 'busy' | 'not due' } | { readonly status: 'paused' | 'done'; readonly pass: Pass };
+
+/**
+ * Carries on with the pass that is under way, or begins one if it is due or `force` is set, until the signal.
+ * It deletes no object: it tags those that the lifecycle rules are to delete.
+ */
+export async function sweep(
+  backend: Backend,
+  policy: Policy,
+  signal: AbortSignal,
+  force = false,
+): Promise<SweepResult> {
+  const { table, now } = backend;
+  const lease = await Lease.acquire(table, SWEEP_KEY, now);
+  if (!lease) return { status: 'busy' };
+  try {
+    const { current, last, requested } = parseSweep(lease.item);
+    if (!current && !force && !requested && last && now() - last.startedAtMs < DUE_AFTER_MS)
+      return { status: 'not due' };
+    const steps = { marked: 0, spared: 0, tagged: 0, forgotten: 0 };
+    const fresh: Pass = {
+      id: newRunId(now()),
+      startedAtMs: now(),
+      phase: 'records',
+      sawLease: false,
+      expiredComposes: 0,
+      steps,
+      usage: noUsage(),
+    };
+    // The set of packs is scratch, and expires. Without it, a pass that was left for weeks has to begin again.
+    const resumable = current && (current.packs === undefined || (await backend.store.head(current.packs)));
+    const pass = resumable ? current : fresh;
+    await lease.renew({ current: pass, policy, ...(current ? {} : { requested: undefined }) });
+
+    if (!(await carryOn(backend, policy, pass, lease, signal))) return { status: 'paused', pass };
+    await lease.renew({ current: undefined, last: { ...pass, endedAtMs: now() } });
+    backend.telemetry.log('info', 'Sweep finished', {
+      pass: pass.id,
+      ...pass.steps,
+      expiredComposes: pass.expiredComposes,
+    });
+    backend.telemetry.measure('Sweeps', 1);
+    return { status: 'done', pass };
+  } finally {
+    await lease.release().catch(() => false);
+  }
+}
+
+/** False if the signal came first. */
+async function carryOn(
+  backend: Backend,
+  policy: Policy,
+  pass: Pass,
+  lease: Lease,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const { store, table, now } = backend;
+  let packs: KeySet = pass.packs === undefined ? NO_KEYS : await readKeySet(store, pass.packs);
+  let savedAtMs = now();
+  const save = async (): Promise<void> => {
+    pass.packs = `runs/sweep/${randomUUID()}.keys`;
+    await writeKeySet(store, pass.packs, packs);
+    await lease.renew({ current: pass });
+    savedAtMs = now();
+  };
+  const checkpoint = (): Promise<void> =>
+    signal.aborted || now() - savedAtMs > CHECKPOINT_MS ? save() : lease.keepAlive();
+
+  if (pass.phase === 'records') {
+    const needs = await expireAndGather(backend, policy, pass);
+    do {
+      const page = await table.scan(pass.afterItem);
+      // After the page is read: a run that found one of these files present before it was marked has its root by now.
+      await needs.refresh();
+      await lease.keepAlive();
+      packs = union(packs, await sweepPage(backend, policy, pass, needs, page.items));
+      pass.afterItem = page.next;
+      if (!page.next) pass.phase = 'indexes';
+      await checkpoint();
+      if (signal.aborted) return false;
+    } while (pass.afterItem);
+  }
+  for await (const key of tagLeftovers(backend, pass, packs)) {
+    pass.afterKey = key;
+    await checkpoint();
+    if (signal.aborted) return false;
+  }
+  return true;
+}
+
+/** A compose leaves the gateway, then its root is dropped, and only then can its files be marked. */
+async function expireAndGather(backend: Backend, policy: Policy, pass: Pass): Promise<Needs> {
+  let census = await takeCensus(backend, policy);
+  for (const { id } of census.overdue) {
+    if (await expireCompose(backend.table, id, pass.id)) pass.expiredComposes++;
+  }
+  if (census.overdue.length > 0) census = await takeCensus(backend, policy);
+  const needs = await Needs.of(backend, census.live, census.spent);
+  await mapLimited(census.spent, RECORDS_AT_ONCE, (root) => dropRoot(backend.table, root));
+  return needs;
+}
+
+/** Gives the header packs that the page's records point to. */
+async function sweepPage(
+  backend: Backend,
+  policy: Policy,
+  pass: Pass,
+  needs: Needs,
+  items: readonly Item[],
+): Promise<KeySet> {
+  const packs = new Set<string>();
+  const nowMs = backend.now();
+  await mapLimited(items, RECORDS_AT_ONCE, async (item) => {
+    const key = objectKeyOf(item);
+    if (key === undefined) return dropIfExpired(backend, item, nowMs);
+    const record = parseRecord(item);
+    const reason = reasonToKeep(key, record, needs, policy, nowMs);
+    const step = await takeStep(backend, key, record, reason !== undefined, pass.id);
+    if (step) pass.steps[step]++;
+    if (step === 'forgotten') return;
+    pass.sawLease ||= record.leaseExpiresAtMs !== undefined;
+    if (record.stored?.header) packs.add(record.stored.header.pack);
+    if (record.stored) count(pass.usage, record.mark === 'idle' ? undefined : reason, record.stored.sizeBytes);
+  });
+  return keySetOf(packs);
+}
+
+/** DynamoDB does this by itself in time, and a local table never. */
+async function dropIfExpired({ table, store }: Backend, { pk, sk, ttl }: Item, nowMs: number): Promise<void> {
+  if (!store.headIsFree || typeof ttl !== 'number' || ttl * 1000 > nowMs) return;
+  await table.delete({ pk: String(pk), sk: String(sk) }, { condition: '#ttl = :ttl', values: { ttl } });
+}
