@@ -1,10 +1,12 @@
 import { openBackend } from '../shared/lambda/backend.ts';
 import { readEnvironment } from '../shared/lambda/environment.ts';
+import { keepYoungHeapSmall } from '../shared/lambda/heap.ts';
 import { jobHandler } from '../shared/lambda/job-handler.ts';
 import { mirrorOpener } from '../shared/lambda/mirror.ts';
 import { BatchJob } from '../shared/runs/jobs.ts';
 import { work } from '../shared/runs/work.ts';
 
+keepYoungHeapSmall();
 const env = readEnvironment(['BUCKET_NAME', 'FETCH_QUEUE_URL', 'COMPOSE_QUEUE_URL', 'KOJI_CONNECTIONS']);
 const backend = openBackend(env);
 const mirror = mirrorOpener(backend, env);
