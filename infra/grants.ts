@@ -21,6 +21,7 @@ const ENDS_RUNS = {
   writes: ['composes/*/STATUS', 'composes/*/COMPOSE_ID', 'composes/*/errors.txt'],
   table: {
     GetItem: ['run', 'open-run', 'latest'],
+    Query: ['compose'],
     UpdateItem: ['run', 'compose'],
     PutItem: ['latest'],
     DeleteItem: ['open-run'],

@@ -8,7 +8,8 @@ import { type ComposeRequest, getRun, type Run, updateRun } from '../runs/run.ts
 import { documentOnce, writeDocument } from '../storage/documents.ts';
 import { gather } from './gather.ts';
 import { ComposeList } from './list.ts';
-import { beginCompose, updateCompose } from './records.ts';
+import { beginCompose } from './records.ts';
+import { settleCompose } from './settle.ts';
 import { isUnchanged } from './unchanged.ts';
 
 const SIGNING_POLL_SECONDS = { least: 2, most: 120 };
@@ -53,10 +54,9 @@ export async function prepareCompose(
   const leftSeconds = (run.startedAtMs - now()) / 1000 + config.signingWaitSeconds;
   const willWait = waiting > 0 && leftSeconds > 0 && !hopeless;
   if (!(await updateRun(mirror, run.id, { set: { composeId: id, event, waiting: willWait ? waiting : 0 } }))) {
-    // The run ended before it knew of its compose, so nothing else will end that.
-    const set = { status: 'DOOMED', endedAtMs: now(), error: 'Its run was ended as it began.' };
-    const stillUnknown = (await getRun(mirror, run.id))?.composeId === undefined;
-    if (stillUnknown) await updateCompose(mirror.table, id, { set });
+    // The run may have been settled before this compose was named, and then nothing else will end it.
+    const ended = await getRun(mirror, run.id);
+    if (ended && ended.composeId === undefined) await settleCompose(mirror, ended, []);
     return false;
   }
 

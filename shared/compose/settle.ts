@@ -4,22 +4,30 @@ import type { Run } from '../runs/run.ts';
 import { putObject } from '../storage/object-store.ts';
 import { moveLatest } from './latest.ts';
 import { composeKey, ERRORS_PATH } from './names.ts';
-import { type Compose, updateCompose } from './records.ts';
+import { type Compose, listComposes, updateCompose } from './records.ts';
+
+/** A planner names a compose before it tells the run, and may die in between. */
+async function composeIdOf({ table }: Backend, run: Run): Promise<string | undefined> {
+  if (run.request.kind !== 'compose') return undefined;
+  return run.composeId ?? (await listComposes(table)).find(({ runId }) => runId === run.id)?.id;
+}
 
 /** Gives a compose the fate of its run, which was decided once. So this can be repeated, by any number of workers. */
 export async function settleCompose(
   backend: Backend,
   run: Run,
-  id: string,
   failures: readonly Failure[],
 ): Promise<Compose | undefined> {
   const { store, table } = backend;
-  const status = run.state === 'finished' ? 'FINISHED' : 'DOOMED';
+  const id = await composeIdOf(backend, run);
+  if (id === undefined) return undefined;
+  const status = run.state === 'finished' && run.composeId === id ? 'FINISHED' : 'DOOMED';
   const put = (path: string, text: string): Promise<boolean> =>
     putObject(store, composeKey(id, path), Buffer.from(text), 'absent');
 
   const causes = [run.error ?? [], failures.map((failure) => failure.message)].flat();
   if (status === 'DOOMED') {
+    if (causes.length === 0) causes.push('Its run was ended as it began.');
     await put('COMPOSE_ID', id);
     await put(ERRORS_PATH, causes.map((cause) => `${cause}\n`).join(''));
   }

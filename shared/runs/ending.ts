@@ -38,7 +38,7 @@ export function failRun(
 async function settleRun(backend: Backend, run: Run): Promise<void> {
   if (!(await isOpen(backend, run.id))) return;
   const failures = await readFailures(backend, run);
-  const compose = run.composeId === undefined ? undefined : await settleCompose(backend, run, run.composeId, failures);
+  const compose = await settleCompose(backend, run, failures);
   await backend.announce?.(announcementOf(run, compose, failures));
   await closeRun(backend, run.id);
 }
