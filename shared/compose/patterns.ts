@@ -23,15 +23,25 @@ export function unmatched(patterns: readonly string[], rpms: readonly { name: st
   return patterns.filter((pattern) => !(isPlain(pattern) ? names.has(pattern) : rpms.some(matcher(pattern))));
 }
 
+/** False for a range that runs backwards, as in `[z-a]`. */
+export function isValidPattern(pattern: string): boolean {
+  try {
+    matcher(pattern);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function isPlain(pattern: string): boolean {
   return !/[*?[]/.test(pattern);
 }
 
 function globExpression(glob: string): (text: string) => boolean {
-  const source = glob.replace(/\*+|\[!?[\w-]+\]|\W/g, (token) => {
+  const source = glob.replace(/\*+|\[!?[^\]!][^\]]*\]|\W/g, (token) => {
     if (token.startsWith('*')) return '.*';
     if (token === '?') return '.';
-    return token.length > 1 ? token.replace('[!', '[^') : `\\${token}`;
+    return token.length > 1 ? token.replace(/[\\^]/g, '\\$&').replace(/^\[!/, '[^') : `\\${token}`;
   });
   const expression = new RegExp(`^${source}$`, 's');
   return (text) => expression.test(text);

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isValidPattern } from '../compose/patterns.ts';
 import { Arches, Sigkeys, TagName, textLike } from './fields.ts';
 import { PublicKey } from './public-keys.ts';
 import { isSchedule, nextDueMs } from './schedule.ts';
@@ -52,7 +53,10 @@ const VariantName = textLike(
   'a variant name. Start with a letter, and use only letters, digits and -',
 ).refine((name) => name !== 'metadata', 'a compose keeps its manifests under this name. Choose another.');
 
-const Pattern = textLike(/^[^\s,]+$/, 'a package name or glob. List each by itself, as in [hello, "kernel-*.x86_64"]');
+const Pattern = textLike(
+  /^[^\s,]+$/,
+  'a package name or glob. List each by itself, as in [hello, "kernel-*.x86_64"]',
+).refine(isValidPattern, 'a range in this glob runs backwards. Write it as in [a-z].');
 
 function listOf<T extends z.ZodType>(item: T, description: string): z.ZodDefault<z.ZodArray<T>> {
   return z
@@ -121,7 +125,12 @@ export const ComposeConfig = ComposeKeys.superRefine(({ type, arches, variants, 
   for (const arch of arches.filter((arch) => ['src', 'nosrc', 'noarch', 'source'].includes(arch))) {
     refuse(['arches'], `${arch} gets no tree of its own: it comes along with the others. Remove it.`);
   }
+  const ids = new Map<string, string>();
   for (const [name, variant] of Object.entries(variants)) {
+    // productmd drops the dashes, and a directory may ignore case.
+    const id = name.replaceAll('-', '').toLowerCase();
+    if (ids.has(id)) refuse(['variants', name], `it differs from ${ids.get(id)} only in dashes or case. Rename one.`);
+    ids.set(id, name);
     for (const arch of variant.arches?.filter((arch) => !arches.includes(arch)) ?? []) {
       refuse(
         ['variants', name, 'arches'],
