@@ -50,10 +50,7 @@ export function rpmsJson(
     for (const category of ['binary', 'debug', 'source'] as const) {
       for (const pkg of tree[category]) {
         const { file } = pkg.content;
-        // Koji allows a build to be imported without its source RPM.
-        const source =
-          sources.get(pkg.origin) ??
-          nevra({ ...pkg, name: file.kind === 'rpm' ? file.rpm.build.name : pkg.name, arch: 'src' });
+        const source = category === 'source' ? nevra(pkg) : (sources.get(pkg.origin) ?? absentSource(pkg));
         const path = `${treePath(tree.variant, tree.arch, category)}/${packageHref(pkg.fileName)}`;
         bySource[source] ??= {};
         bySource[source][nevra(pkg)] = { path, sigkey: file.kind === 'rpm' ? file.sigkey : null, category };
@@ -62,4 +59,12 @@ export function rpmsJson(
     if (tree.binary.length > 0) rpms[tree.variant] = { ...rpms[tree.variant], [tree.arch]: bySource };
   }
   return productmdFile('rpms', compose, { rpms });
+}
+
+/** For a source RPM that is excluded or was never imported. A subpackage may have a version of its own. */
+function absentSource(pkg: StoredPackage): string {
+  const { file } = pkg.content;
+  if (file.kind !== 'rpm') return nevra({ ...pkg, arch: 'src' });
+  const { build } = file.rpm;
+  return nevra({ ...pkg, ...build, release: build.release.replace(/,draft_\d+$/, ''), arch: 'src' });
 }
