@@ -9,10 +9,10 @@ import { getRun } from '../runs/run.ts';
 import { contentDigest, fixContents } from './contents.ts';
 import { writeDirectories } from './directories.ts';
 import { productmdJson } from './json.ts';
-import { manifestJson } from './manifest.ts';
-import { CHANGES_PATH, DIGEST_PATH, MANIFEST_PATH } from './names.ts';
+import { digestFile, manifestJson } from './manifest.ts';
+import { CHANGES_PATH, DIGEST_PATH, KEYS_PATH, MANIFEST_PATH } from './names.ts';
 import { composeInfo, rpmsJson } from './productmd.ts';
-import { type Compose, getCompose, keyPath, updateCompose } from './records.ts';
+import { type Compose, getCompose, updateCompose } from './records.ts';
 import { storedPackages, writeRepositories } from './repositories.ts';
 import { selectTrees } from './trees.ts';
 import { ComposeWriter } from './writer.ts';
@@ -46,9 +46,8 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config));
   await writer.write('compose/metadata/rpms.json', rpmsJson(compose, trees, packages));
   if (head.changes) await writer.write(CHANGES_PATH, productmdJson(head.changes));
-  for (const [index, key] of head.config.publicKeys.entries()) {
-    if (isKeyText(key)) await writer.write(keyPath(index), Buffer.from(`${key}\n`));
-  }
+  const keys = head.config.publicKeys.filter(isKeyText);
+  if (keys.length > 0) await writer.write(KEYS_PATH, Buffer.from(`${keys.join('\n')}\n`));
   await writer.write('COMPOSE_ID', Buffer.from(compose.id));
   // It is stored last of all, once the run has ended.
   writer.list('STATUS', Buffer.from('FINISHED\n'));
@@ -56,7 +55,7 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   const files = writer.files();
   const content = contentDigest(head, rows);
   const manifest = await writer.write(MANIFEST_PATH, manifestJson(compose, head, content, files));
-  await writer.write(DIGEST_PATH, Buffer.from(`${manifest.sha256}  manifest.json\n`));
+  await writer.write(DIGEST_PATH, digestFile(manifest.sha256));
   await writeDirectories(backend.store, compose.id, writer.files());
 
   const linked = new Map(files.flatMap(({ source, sizeBytes }) => (source ? [[source.path, sizeBytes] as const] : [])));

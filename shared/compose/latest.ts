@@ -15,7 +15,8 @@ const Latest = z.object({
 export type Latest = z.infer<typeof Latest>;
 
 const LATEST = 'latest';
-const REMEMBERED = 20;
+/** A compose a minute, for the hour that a `.repo` file lets dnf keep its metadata. */
+const REMEMBERED = 60;
 /** How long dnf goes on using metadata, by default. */
 const CLIENT_MEMORY_MS = 48 * 3_600_000;
 

@@ -44,3 +44,8 @@ export function manifestJson(
   const opening = `${JSON.stringify(head, null, 2).slice(0, -'\n}'.length)},\n  "files": [\n`;
   return Buffer.concat([Buffer.from(opening), ...lines, Buffer.from('\n  ]\n}\n')]);
 }
+
+/** In the form that `sha256sum -c` reads. */
+export function digestFile(sha256: string): Buffer {
+  return Buffer.from(`${sha256}  manifest.json\n`);
+}

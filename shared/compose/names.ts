@@ -37,6 +37,8 @@ export function packageHref(fileName: string): string {
 export const MANIFEST_PATH = 'compose/metadata/manifest.json';
 export const DIGEST_PATH = `${MANIFEST_PATH}.sha256`;
 export const CHANGES_PATH = 'compose/metadata/changes.json';
+/** One file for all keys, so that a saved `.repo` file of `latest` still works when keys are added or dropped. */
+export const KEYS_PATH = 'keys.asc';
 export const ERRORS_PATH = 'errors.txt';
 
 export function byText(a: string, b: string): number {

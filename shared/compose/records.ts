@@ -5,7 +5,7 @@ import { KojiEvent } from '../koji/listing.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { parseStored } from '../storage/format.ts';
 import type { Change, Item, Key, Table } from '../storage/table.ts';
-import { composeDate, idPrefix, latestName } from './names.ts';
+import { composeDate, idPrefix, KEYS_PATH, latestName } from './names.ts';
 import { archesOf } from './trees.ts';
 
 export const Compose = z.object({
@@ -140,14 +140,10 @@ export async function beginCompose(
       variants: Object.fromEntries(
         Object.entries(config.variants).map(([name, variant]) => [name, [...archesOf(config, variant)]]),
       ),
-      publicKeys: config.publicKeys.map((key, index) => (isKeyText(key) ? keyPath(index) : key)),
+      publicKeys: [...new Set(config.publicKeys.map((key) => (isKeyText(key) ? KEYS_PATH : key)))],
       startedAtMs: run.startedAtMs,
     };
     if (await table.put({ ...composeRecordKey(compose.id), ...compose }, { condition: 'attribute_not_exists(#pk)' }))
       return compose;
   }
-}
-
-export function keyPath(index: number): string {
-  return `keys/key-${index + 1}.asc`;
 }

@@ -11,6 +11,14 @@ const SECTIONS: [Category, string][] = [
   ['source', '-source'],
 ];
 
+/**
+ * Paths in the compose that redirect to the keys on other servers. dnf sends a repository's password to any
+ * `gpgkey` address that it is given, but not on through a redirect.
+ */
+export function keyLinks(publicKeys: readonly string[]): Map<string, string> {
+  return new Map(publicKeys.filter((key) => /^https?:/.test(key)).map((url, at) => [`key-link-${at + 1}`, url]));
+}
+
 /** A variant's `.repo` file. It is made when asked for, because only then is the compose's address known. */
 export function repoFile(
   { name, title, publicKeys }: Pick<Compose, 'name' | 'title' | 'publicKeys'>,
@@ -18,7 +26,10 @@ export function repoFile(
   composeUrl: string,
   needsToken: boolean,
 ): string {
-  const keys = publicKeys.map((key) => (isKeyUrl(key) ? key : `${composeUrl}/${key}`));
+  const links = new Map([...(needsToken ? keyLinks(publicKeys) : [])].map(([path, url]) => [url, path]));
+  const keys = publicKeys
+    .map((key) => links.get(key) ?? key)
+    .map((key) => (isKeyUrl(key) ? key : `${composeUrl}/${key}`));
   const sections = SECTIONS.map(([category, suffix]) =>
     [
       `[${`${name}-${variant}${suffix}`.replace(/[^\w.-]/g, '_')}]`,

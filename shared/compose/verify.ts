@@ -3,11 +3,12 @@ import { z } from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import type { Failure } from '../koji/files.ts';
 import { type ObjectStore, readObject } from '../storage/object-store.ts';
-import { ManifestFile } from './manifest.ts';
-import { composeKey, MANIFEST_PATH } from './names.ts';
+import { readDirectories, readListing } from './directories.ts';
+import { digestFile, ManifestFile } from './manifest.ts';
+import { composeIndexKey, composeKey, DIGEST_PATH, MANIFEST_PATH } from './names.ts';
 import type { Compose } from './records.ts';
 
-/** Checks the manifest against its digest, and the files that the compose made against the manifest. */
+/** Checks the manifest against its digest, and against the manifest the compose's own files and the gateway's index. */
 export async function damagedFilesOf(
   store: ObjectStore,
   { id, built }: Compose,
@@ -26,5 +27,29 @@ export async function damagedFilesOf(
   const files = manifest ? z.object({ files: z.array(ManifestFile) }).parse(JSON.parse(manifest.toString())).files : [];
   const made = files.filter(({ source }) => source === null);
   await mapLimited(made, 2, async ({ path, sha256 }) => void (await intact(path, sha256)));
-  return { checked: made.length + 1, failures };
+  await intact(
+    DIGEST_PATH,
+    createHash('sha256')
+      .update(digestFile(built?.digest ?? ''))
+      .digest('hex'),
+  );
+  if (!(await isIndexed(store, id, files).catch(() => false))) {
+    const file = composeIndexKey(id, 'listings');
+    const message = `${file}: the index that ${id} is served by is missing or damaged. Restore it, or compose again.`;
+    failures.push({ file, cause: 'mismatch', message });
+  }
+  // With the manifest, its digest and the index.
+  return { checked: made.length + 3, failures };
+}
+
+async function isIndexed(store: ObjectStore, id: string, files: readonly ManifestFile[]): Promise<boolean> {
+  const unseen = new Map(files.map((file) => [file.path, file]));
+  await mapLimited([...(await readDirectories(store, id))], 8, async ([directory, range]) => {
+    for (const { name, sha256, sizeBytes, kojiPath } of (await readListing(store, id, range)).values()) {
+      const file = unseen.get(directory + name);
+      if (file?.sha256 === sha256 && file.sizeBytes === sizeBytes && file.source?.path === kojiPath)
+        unseen.delete(file.path);
+    }
+  });
+  return unseen.size === 0;
 }

@@ -7,7 +7,7 @@ export function isKeyText(key: string): boolean {
 }
 
 export function isKeyUrl(key: string): boolean {
-  return /^(?:https?|file):\/\/[^\s,]+$/.test(key);
+  return /^(?:https?|file):\/\/[^\s,]+$/.test(key) && URL.canParse(key);
 }
 
 /** A file's text takes the place of its path when the configuration file is read, so that it reaches the stack. */

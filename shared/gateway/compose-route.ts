@@ -2,7 +2,7 @@ import type { DirectoryFile } from '../compose/directories.ts';
 import { getLatest, recentlyLatest } from '../compose/latest.ts';
 import { composeKey, ERRORS_PATH } from '../compose/names.ts';
 import type { Compose } from '../compose/records.ts';
-import { repoFile } from '../compose/repo-file.ts';
+import { keyLinks, repoFile } from '../compose/repo-file.ts';
 import { getRecord, kojiKey, retainedKey } from '../mirror/records.ts';
 import { composesPage, directoryPage } from './compose-pages.ts';
 import { describe, type Servable } from './delivery.ts';
@@ -34,6 +34,8 @@ export async function serveComposes(
     const url = `${request.baseUrl}/composes/${name}`;
     return textResponse(200, repoFile(compose, variant, url, gateway.access.anonymous === 'nothing'));
   }
+  const keyUrl = keyLinks(compose.publicKeys).get(path);
+  if (keyUrl !== undefined) return redirect(new URL(keyUrl).href);
   const served = await serveFile(gateway, request, compose, rest);
   if (served) return served;
   const directories = await gateway.composes.directories(compose);
@@ -89,8 +91,9 @@ async function serveFile(
 }
 
 /**
- * Finds the bytes that the compose was made with: at their Koji path, unless Koji has since replaced them. The
- * version is read before the record, and a replacement drops the record first, so a matching record vouches for it.
+ * Finds the bytes that the compose was made with: at their Koji path, unless Koji has since replaced them. A
+ * replacement drops the record first and writes a new one last, so a record that is the same before and after the
+ * version is read vouches for that version.
  */
 async function deliverMirrored(
   { mirror, deliver }: Gateway,
@@ -98,10 +101,14 @@ async function deliverMirrored(
   object: Servable,
   { sha256, kojiPath = '' }: DirectoryFile,
 ): Promise<Response | undefined> {
+  const heldSince = async (key: string): Promise<number | undefined> => {
+    const { stored, mark } = await getRecord(mirror.table, key);
+    return stored?.sha256 === sha256 && mark !== 'damaged' ? stored.storedAtMs : undefined;
+  };
   for (const key of [kojiKey(kojiPath), retainedKey(sha256)]) {
-    const info = await mirror.store.head(key);
-    const record = info && (await getRecord(mirror.table, key));
-    if (!info || record?.stored?.sha256 !== sha256 || record.mark === 'damaged') continue;
+    const storedAtMs = await heldSince(key);
+    const info = storedAtMs === undefined ? undefined : await mirror.store.head(key);
+    if (!info || (await heldSince(key)) !== storedAtMs) continue;
     const response = await deliver({ ...object, key, version: info.version }, request);
     if (response) return response;
   }
