@@ -22,6 +22,14 @@ composes:
     variants: # default: Everything, with all packages
       Everything: {}
 
+# For "koji-mirror relay": see docs/relay.md.
+# relay:
+#   url: amqps://broker.example.org
+#   protocol: amqp-1.0 # or amqp-0-9-1, with topics in place of addresses
+#   addresses: ["topic://koji.>"]
+#   caFile: broker-ca.pem
+#   certFile: broker-client.pem
+
 retention:
   idleDays: 14 # keep a file this long after its last use
   composeDays: 30 # keep a compose this long

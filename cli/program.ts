@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
 import type { ComposeOptions } from './commands/compose.ts';
 import type { GcOptions } from './commands/gc.ts';
+import type { RelayOptions } from './commands/relay.ts';
 import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
@@ -79,6 +80,9 @@ export function createProgram(done: (ok: boolean) => void): Command {
   command('unpin <compose-id>', 'let a pinned compose expire', 'unpin Demo-1-20260105.n.0 --local ./mirror').action(
     async (id) => done(await (await import('./commands/pin.ts')).pin(id, false, all({}))),
   );
+  command('relay', "forward Koji's messages from a broker, so that changes show at once", 'relay --local ./mirror')
+    .option('--url <gateway>', 'forward to this gateway, with the token in KOJI_MIRROR_EVENTS_TOKEN')
+    .action(async (own) => done(await (await import('./commands/relay.ts')).relay(all<RelayOptions>(own))));
 
   command(
     'verify [compose-id]',

@@ -14,8 +14,7 @@ import type { Target } from './target.ts';
 
 /** A deployed mirror, found by its stack's outputs. `STACK/ID` picks one of several in a stack. */
 export async function openStack(name: string): Promise<Target> {
-  const [, stackName = name, id] = /^([^:/]+)\/(.+)$/.exec(name) ?? [];
-  const outputs = mirrorIn(await describeStack(stackName), stackName, id);
+  const outputs = await outputsOf(name);
   const s3 = new S3Client(s3Settings());
   const dynamo = new DynamoDBClient(clientSettings());
   const sqs = new SQSClient(clientSettings());
@@ -33,6 +32,20 @@ export async function openStack(name: string): Promise<Target> {
       for (const client of [s3, dynamo, sqs]) client.destroy();
     },
   };
+}
+
+/** One output of a deployed mirror, named as for `openStack`. */
+export async function stackOutput(name: string, key: string): Promise<string> {
+  const value = (await outputsOf(name))[key];
+  if (value === undefined) throw new UsageError(`Stack ${name} has no ${key} output. Deploy this version to it.`);
+  return value;
+}
+
+type Outputs = MirrorOutputs & Partial<Record<string, string>>;
+
+async function outputsOf(name: string): Promise<Outputs> {
+  const [, stackName = name, id] = /^([^:/]+)\/(.+)$/.exec(name) ?? [];
+  return mirrorIn(await describeStack(stackName), stackName, id);
 }
 
 async function describeStack(name: string): Promise<Stack | undefined> {
@@ -71,7 +84,7 @@ function explain(cause: unknown, name: string, region: string): Error {
   }
 }
 
-function mirrorIn(stack: Stack | undefined, name: string, id: string | undefined): MirrorOutputs {
+function mirrorIn(stack: Stack | undefined, name: string, id: string | undefined): Outputs {
   const values = new Map(stack?.Outputs?.map(({ OutputKey = '', OutputValue }) => [OutputKey, OutputValue]));
   const prefixes = [...values.keys()]
     .filter((key) => key.endsWith(MIRROR_OUTPUTS[0]))
@@ -88,5 +101,6 @@ function mirrorIn(stack: Stack | undefined, name: string, id: string | undefined
     const choices = prefixes.map((found) => `--stack ${stack?.StackName ?? name}/${found}`);
     throw new UsageError(`Stack ${name} ${problem}. Give ${choices.join(' or ')}.`);
   }
-  return Object.fromEntries(MIRROR_OUTPUTS.map((key) => [key, values.get(prefix + key)])) as MirrorOutputs;
+  const own = [...values].filter(([key]) => key.startsWith(prefix));
+  return Object.fromEntries(own.map(([key, value]) => [key.slice(prefix.length), value])) as Outputs;
 }

@@ -9,8 +9,8 @@ export function resolveConfig(given: string | object): Config {
   return typeof given === 'string' ? readConfigFile(given) : parseConfig(given);
 }
 
-/** What a function's config.json holds. The PEM files are on the operator's machine. */
-export function bundledConfig(config: Config): Config {
+/** What a function's config.json holds. The PEM files and the relay are on the operator's machine. */
+export function bundledConfig({ relay: _relay, ...config }: Config): Config {
   const { caFile: _ca, certFile: _cert, keyFile: _key, ...koji } = config.koji;
   return { ...config, koji };
 }

@@ -26,8 +26,9 @@ export function readConfigFile(path: string, overrides: { koji?: Partial<ConfigI
   const problems = [...source.problems, ...[...keyProblems, ...others].map(locate)];
   if (!result.success || problems.length > 0) throw problemsError(problems, path);
 
-  const { koji } = result.data;
+  const { koji, relay } = result.data;
   for (const key of FILE_KEYS) {
+    if (relay?.[key] !== undefined) relay[key] = besideConfig(path, relay[key]);
     const file = koji[key];
     if (file === undefined || key in given) continue;
     koji[key] = besideConfig(path, file);

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { ComposeConfig } from './compose.ts';
 import { Arches, BaseUrl, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
 import { GatewayConfig } from './gateway.ts';
+import { RelayConfig } from './relay.ts';
 import { StackConfig } from './stack.ts';
 import { WatchConfig } from './watch.ts';
 
@@ -54,6 +55,7 @@ export const Config = z.strictObject({
     .default(() => [])
     .describe('The composes to publish. Default: none.'),
   watch: WatchConfig.prefault({}).describe('How tags are followed. Default: that of each key.'),
+  relay: RelayConfig.optional().describe('The broker that the relay command subscribes to. Default: none.'),
   gateway: GatewayConfig.prefault({}).describe('Who may use the gateway. Default: that of each key.'),
   retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
   stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: that of each key.'),

@@ -1,0 +1,305 @@
+import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { connect as connectTcp, createServer } from 'node:net';
+import { join } from 'node:path';
+import { connect } from 'amqplib';
+import rhea from 'rhea';
+import { afterAll, beforeAll, describe, expect, onTestFailed, onTestFinished, test, vi } from 'vitest';
+import { packagePath } from '../../shared/package-root.ts';
+import { startCli, tempDir } from '../support/cli.ts';
+import { serve } from '../support/loopback.ts';
+import { LOGIN, type Rabbit, startRabbit, tlsFile, VHOST } from './servers/rabbitmq.ts';
+
+const PROTOCOLS = ['amqp-0-9-1', 'amqp-1.0'];
+const TOKEN = 'an-events-token-for-tests';
+const NO_KOJI = { hub: 'https://koji.example.org/kojihub', topurl: 'https://files.example.org' };
+const recorded = readFileSync(packagePath('test/fixtures/koji-sample/protonmsg.jsonl'), 'utf8')
+  .trim()
+  .split('\n')
+  .map((line) => JSON.parse(line));
+
+let rabbit: Rabbit;
+beforeAll(async () => {
+  rabbit = await startRabbit();
+});
+afterAll(() => rabbit?.stop());
+
+const until = (check) => vi.waitFor(check, { timeout: 90_000, interval: 100 });
+const brokerUrl = (scheme, port) => `${scheme}://127.0.0.1:${port}/${encodeURIComponent(VHOST)}`;
+
+async function withChannel(use) {
+  const connection = await connect({ hostname: '127.0.0.1', port: rabbit.port, vhost: VHOST, ...LOGIN });
+  try {
+    return await use(await connection.createConfirmChannel());
+  } finally {
+    await connection.close();
+  }
+}
+const waitingIn = (queue) => withChannel(async (channel) => (await channel.checkQueue(queue)).messageCount);
+
+/** Topics of one test's own, on which it publishes as Fedora Messaging or as protonmsg does. */
+function busOf(protocol) {
+  const prefix = randomUUID();
+  const fedora = protocol === 'amqp-0-9-1';
+  const queue = randomUUID();
+  const settings = {
+    url: brokerUrl('amqps', rabbit.tlsPort),
+    protocol,
+    caFile: 'tls/ca.crt',
+    certFile: 'tls/client.crt',
+    keyFile: 'tls/client.key',
+    ...(fedora ? { topics: [`${prefix}.#`] } : { addresses: [`/topic/${prefix}.#`] }),
+  };
+  const protonmsg = recorded.find(({ address }) => address === 'build.tag');
+  const protonBody = JSON.parse(protonmsg.body);
+
+  async function publishProton(messages) {
+    const connection = rhea
+      .create_container()
+      .connect({ host: '127.0.0.1', port: rabbit.port, hostname: `vhost:${VHOST}`, reconnect: false, ...LOGIN });
+    const senders = new Map();
+    for (const { address, props, body } of messages) {
+      if (!senders.has(address)) {
+        senders.set(address, connection.open_sender(`/topic/${prefix}.${address}`));
+        await once(senders.get(address), 'sendable');
+      }
+      senders.get(address).send({ application_properties: props, body, durable: true });
+      await once(senders.get(address), 'settled');
+    }
+    connection.close();
+    await once(connection, 'connection_close');
+  }
+  const publishFedora = (messages) =>
+    withChannel((channel) => {
+      for (const { address, body } of messages)
+        channel.publish('amq.topic', `${prefix}.${address}`, Buffer.from(body), { persistent: true });
+      return channel.waitForConfirms();
+    });
+
+  return {
+    settings,
+    queue,
+    publish: fedora ? publishFedora : publishProton,
+    tagged: (tag) =>
+      fedora
+        ? { address: 'buildsys.tag', body: JSON.stringify({ tag, name: 'hello', version: '1.2', instance: 'primary' }) }
+        : {
+            ...protonmsg,
+            props: { ...protonmsg.props, tag },
+            body: JSON.stringify({ ...protonBody, tag: { ...protonBody.tag, name: tag } }),
+          },
+    /** Settings for a queue that outlives the relay. */
+    async durable() {
+      if (fedora) return { ...settings, queue };
+      await withChannel(async (channel) => {
+        await channel.assertQueue(queue, { durable: true });
+        await channel.bindQueue(queue, 'amq.topic', `${prefix}.#`);
+      });
+      return { ...settings, addresses: [`/amq/queue/${queue}`] };
+    },
+  };
+}
+
+/** A configuration file with the certificates beside it. Commands run in another directory. */
+function configFile(config) {
+  const dir = tempDir();
+  cpSync(tlsFile(''), join(dir, 'tls'), { recursive: true });
+  writeFileSync(join(dir, 'config.json'), JSON.stringify({ koji: NO_KOJI, ...config }));
+  return join(dir, 'config.json');
+}
+
+function launch(args, env = {}) {
+  const command = startCli([...args, '--json'], { env });
+  onTestFailed(() => console.error(`${args[0]}: ${command.output.stderr.slice(-3000)}`));
+  return {
+    ...command,
+    logged: (text) => until(() => expect(command.output.stderr).toContain(text)),
+    stop() {
+      command.child.kill('SIGTERM');
+      return command.ended;
+    },
+  };
+}
+
+/** Stands where a gateway would, and notes the tag of each message that it takes. */
+async function startSink() {
+  const sink = { status: 202, tags: [], topics: [] };
+  const { url } = await serve((response, request) => {
+    const status = request.headers.authorization === `Bearer ${TOKEN}` ? sink.status : 401;
+    if (status === 202) {
+      const { topic, body } = JSON.parse(request.body);
+      const { tag } = JSON.parse(body);
+      sink.topics.push(topic);
+      sink.tags.push(tag?.name ?? tag);
+    }
+    response.writeHead(status).end();
+  });
+  const start = (relay, env = {}) =>
+    launch(['relay', '--config', configFile({ relay }), '--url', url], { KOJI_MIRROR_EVENTS_TOKEN: TOKEN, ...env });
+  return Object.assign(sink, {
+    start,
+    async subscribed(settings, env = {}) {
+      const relay = start(settings, env);
+      await relay.logged('Subscribed');
+      return relay;
+    },
+    has: (tags) => until(() => expect(new Set(sink.tags)).toEqual(new Set(tags))),
+  });
+}
+
+test('the broker listens on loopback only', () => {
+  const addresses = execFileSync('ss', ['-Hltnp'], { encoding: 'utf8' })
+    .split('\n')
+    .filter((line) => rabbit.pids().some((pid) => line.includes(`pid=${pid},`)))
+    .map((line) => line.split(/\s+/)[3].replace(/:\d+$/, ''));
+  // epmd adds IPv6's loopback to whatever it is told.
+  expect(addresses.filter((address) => address !== '[::1]')).toEqual(Array(4).fill('127.0.0.1'));
+});
+
+describe.each(PROTOCOLS)('over %s', (protocol) => {
+  test('bad messages are refused for good, and block nothing', async () => {
+    const [bus, sink] = [busOf(protocol), await startSink()];
+    const relay = await sink.subscribed({ ...(await bus.durable()), prefetch: 2 });
+    const bodies = ['not JSON', '[]', '{}', Buffer.from([0xff, 0xfe, 0]), bus.tagged('x'.repeat(1_000_000)).body];
+    await bus.publish([
+      ...bodies.map((body) => ({ ...bus.tagged('bad'), body })),
+      recorded.find(({ address }) => address === 'build.complete'),
+      bus.tagged('good'),
+    ]);
+    await sink.has(['good']);
+    const { status, json } = await relay.stop();
+    expect({ status, ...json }).toMatchObject({ status: 0, received: 7, refused: 5, ignored: 1, forwarded: 1 });
+    expect(await waitingIn(bus.queue)).toBe(0);
+  });
+
+  test('nothing is lost to a forwarding outage, or to a relay that is killed or stopped in one', async () => {
+    const [bus, sink] = [busOf(protocol), await startSink()];
+    const settings = { ...(await bus.durable()), prefetch: 10 };
+    const tags = Array.from({ length: 45 }, (_, index) => `tag-${index}`);
+    sink.status = 503;
+
+    const killed = await sink.subscribed(settings);
+    await bus.publish(tags.map(bus.tagged));
+    await killed.logged('HTTP 503');
+    await until(async () => expect(await waitingIn(bus.queue)).toBe(35));
+    killed.child.kill('SIGKILL');
+    await until(async () => expect(await waitingIn(bus.queue)).toBe(45));
+
+    const stopped = sink.start(settings);
+    await stopped.logged('HTTP 503');
+    await until(async () => expect(await waitingIn(bus.queue)).toBe(35));
+    const { status, json } = await stopped.stop();
+    expect({ status, ...json }).toMatchObject({ status: 1, ok: false, forwarded: 0, unforwarded: 10 });
+
+    const relay = sink.start(settings);
+    await relay.logged('HTTP 503');
+    sink.status = 202;
+    await sink.has(tags);
+    const ended = await relay.stop();
+    expect(ended.json).toMatchObject({ ok: true, forwarded: 45 });
+    expect(ended.stderr + ended.stdout).not.toContain(TOKEN);
+    expect(await waitingIn(bus.queue)).toBe(0);
+  });
+
+  test('heartbeats reveal a link that has gone silent', async () => {
+    const [bus, sink] = [busOf(protocol), await startSink()];
+    const links = [];
+    const proxy = createServer((near) => {
+      const far = connectTcp(rabbit.tlsPort, '127.0.0.1');
+      links.push(near, far);
+      for (const socket of [near, far]) socket.on('error', () => {});
+      near.pipe(far).pipe(near);
+    });
+    await once(proxy.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => {
+      for (const socket of links) socket.destroy();
+      proxy.close();
+    });
+    const url = brokerUrl('amqps', proxy.address().port);
+    const relay = await sink.subscribed({ ...(await bus.durable()), url, heartbeatSeconds: 2 });
+    for (const socket of links) socket.unpipe();
+    await bus.publish([bus.tagged('into the silence')]);
+    await relay.logged('Subscribed again');
+    links[1].destroy();
+    await sink.has(['into the silence']);
+  });
+
+  test('a user logs in with a password from the environment, which no log shows', async () => {
+    const [bus, sink] = [busOf(protocol), await startSink()];
+    const settings = { ...bus.settings, user: LOGIN.username };
+    const relay = await sink.subscribed(settings, { KOJI_MIRROR_BROKER_PASSWORD: LOGIN.password });
+    await bus.publish([bus.tagged('by password')]);
+    await sink.has(['by password']);
+    const right = await relay.stop();
+    const wrong = await sink.start(settings, { KOJI_MIRROR_BROKER_PASSWORD: `not-${LOGIN.password}` }).ended;
+    expect([right.status, wrong.status]).toEqual([0, 1]);
+    expect(wrong.json.error).toMatch(/^Cannot subscribe at .*(ACCESS.REFUSED|authenticate)/);
+    for (const { stdout, stderr } of [right, wrong]) expect(stdout + stderr).not.toContain(LOGIN.password);
+  });
+
+  test.each([
+    ['an unknown CA', { caFile: undefined }, /certificate/],
+    ['a certificate that is not for clients', { certFile: 'tls/server.crt', keyFile: 'tls/server.key' }, /TLS|closed/],
+    ['a wrong virtual host', { url: 'other' }, /no virtual host other|was refused/],
+    [
+      'a queue that does not exist',
+      protocol === 'amqp-1.0' ? { addresses: ['/exchange/absent/x'] } : { queue: 'absent', passive: true },
+      /absent|not.found/i,
+    ],
+  ])('%s is a plain error at the start', async (_, change, reason) => {
+    const settings = { ...busOf(protocol).settings, ...change };
+    if (change.url) settings.url = `amqps://127.0.0.1:${rabbit.tlsPort}/${change.url}`;
+    const { status, stderr } = await (await startSink()).start(settings).ended;
+    expect(status).toBe(1);
+    expect(/^Cannot subscribe at \S+: (.*) Check the relay section.*\n$/.exec(stderr)?.[1]).toMatch(reason);
+  });
+});
+
+test("of protonmsg's recorded messages, those that can change a tag are forwarded under their own topics", async () => {
+  const [bus, sink] = [busOf('amqp-1.0'), await startSink()];
+  const relay = await sink.subscribed(bus.settings);
+  const wanted = [...recorded.map(({ address }) => address), 'build.tag'].filter((address) =>
+    /^(package\.|sign\.rpm|build\.(tag|untag|deleted))/.test(address),
+  );
+  await bus.publish([...recorded, bus.tagged('last')]);
+  await until(() => expect(sink.topics.toSorted()).toEqual(wanted.toSorted()));
+  expect((await relay.stop()).json).toMatchObject({ received: recorded.length + 1, refused: 0 });
+});
+
+test('a relay whose queue is deleted makes it again', async () => {
+  const [bus, sink] = [busOf('amqp-0-9-1'), await startSink()];
+  const relay = await sink.subscribed(await bus.durable());
+  await withChannel((channel) => channel.deleteQueue(bus.queue));
+  await relay.logged('Subscribed again');
+  await bus.publish([bus.tagged('after')]);
+  await sink.has(['after']);
+});
+
+test('relays carry on after the broker restarts, with what was held and what was queued', async () => {
+  const relays = await Promise.all(
+    PROTOCOLS.map(async (protocol) => {
+      const [bus, sink] = [busOf(protocol), await startSink()];
+      sink.status = 503;
+      const relay = await sink.subscribed({ ...bus.settings, prefetch: 1 });
+      // A subscription to an AMQP 1.0 topic has no queue that outlives it.
+      const before = protocol === 'amqp-1.0' ? ['held'] : ['held', 'queued'];
+      await bus.publish(before.map(bus.tagged));
+      await relay.logged('HTTP 503');
+      return { bus, sink, relay, before };
+    }),
+  );
+  const restarted = rabbit.restart();
+  for (const { sink, relay } of relays) {
+    await relay.logged('No connection to the broker');
+    sink.status = 202;
+  }
+  await restarted;
+  for (const { bus, sink, relay, before } of relays) {
+    await relay.logged('Subscribed again');
+    await bus.publish([bus.tagged('after')]);
+    await sink.has([...before, 'after']);
+    expect((await relay.stop()).json).toMatchObject({ ok: true, reconnects: 1 });
+  }
+});
