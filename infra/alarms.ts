@@ -16,6 +16,8 @@ interface AlarmSpec {
   readonly threshold?: number;
   /** Periods of five minutes in a row. @default 1 */
   readonly periods?: number;
+  /** Whether it also fires when the metric stops coming. @default false */
+  readonly whenSilent?: boolean;
 }
 
 /** Each key is also the heading of an entry in docs/runbook.md. */
@@ -28,6 +30,17 @@ function alarmSpecs(parts: Parts, functions: Functions): Record<string, AlarmSpe
       metric: metricOf(parts, 'DamagedObjects'),
     },
     UnreadableJob: { meaning: 'A message that is no job was dropped.', metric: metricOf(parts, 'UnreadableJobs') },
+    SigningWait: {
+      meaning: 'An RPM in a watched tag has waited too long for its signature.',
+      metric: metricOf(parts, 'SigningWaitSeconds'),
+      threshold: parts.config.watch.signingAlarmMinutes * 60,
+    },
+    NotWatching: {
+      meaning: 'For 15 minutes the hub could not be polled, or the watcher has not run.',
+      metric: metricOf(parts, 'PollErrors').with({ statistic: 'Minimum' }),
+      periods: 3,
+      whenSilent: true,
+    },
     FunctionErrors: {
       meaning: 'A function crashed, timed out or ran out of memory.',
       metric: across('SUM', functions, (lambda) => lambda.metricErrors()),
@@ -73,7 +86,7 @@ export function createAlarms(parts: Parts, functions: Functions): { topic: Topic
       metric: spec.metric,
       threshold: spec.threshold ?? 1,
       evaluationPeriods: spec.periods ?? 1,
-      treatMissingData: TreatMissingData.NOT_BREACHING,
+      treatMissingData: spec.whenSilent ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
     });
     alarm.addAlarmAction(new SnsAction(topic));
     return alarm;

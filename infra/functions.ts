@@ -1,6 +1,7 @@
 import { Duration } from 'aws-cdk-lib';
 import { Schedule } from 'aws-cdk-lib/aws-events';
 import { splitConnections } from '../shared/lambda/connections.ts';
+import { WATCH_TIMEOUT } from './events.ts';
 import { endingRuns } from './grants.ts';
 import { createFunction, type FunctionSpec, type Functions } from './mirror-function.ts';
 import type { Parts } from './parts.ts';
@@ -64,6 +65,25 @@ export function createFunctions(parts: Parts): Functions {
         Query: ['root', 'open-run', 'compose', 'latest', 'tag'],
         UpdateItem: ['sweep', 'compose', 'object#*'],
         DeleteItem: ['root', 'compose', 'object#*'],
+      },
+    },
+    watch: {
+      description: 'polls the hub, reads messages, and starts the runs and composes that are due',
+      memoryMb: 512,
+      timeout: WATCH_TIMEOUT,
+      // Only the holder of the watcher's lease talks to Koji.
+      kojiConnections: shares.watch,
+      consumes: { queue: parts.eventsQueue, workers: 2, batchSize: 1000 },
+      schedule: Schedule.rate(Duration.minutes(1)),
+      sends: ['plan'],
+      prompts: true,
+      reads: ['index/lists/', 'runs/*/failures/'],
+      table: {
+        GetItem: ['run'],
+        Query: ['tag', 'trigger', 'nudge'],
+        PutItem: ['tag', 'trigger', 'run', 'open-run'],
+        UpdateItem: ['watcher', 'nudge'],
+        DeleteItem: ['tag', 'trigger', 'nudge'],
       },
     },
     reap: endingRuns({

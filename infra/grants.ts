@@ -14,6 +14,9 @@ export interface Grants {
   /** For each action, the partition keys that it may touch. `*` is a wildcard. */
   readonly table?: Readonly<Partial<Record<TableAction, 'any' | readonly string[]>>>;
   readonly sends?: readonly QueueName[];
+  /** May send to the events queue. */
+  readonly prompts?: boolean;
+  readonly announces?: boolean;
 }
 
 const ENDS_RUNS = {
@@ -33,7 +36,10 @@ export function usesBucket({ reads = [], writes = [] }: Grants): boolean {
   return reads.length + writes.length > 0;
 }
 
-export function statementsOf({ bucket, table, queues }: Parts, grants: Grants): PolicyStatement[] {
+export function statementsOf(
+  { bucket, table, queues, eventsQueue, announcements }: Parts,
+  grants: Grants,
+): PolicyStatement[] {
   const { reads = [], writes = [], sends = [] } = grants;
   const under = (prefix: string): string => bucket.arnForObjects(`${prefix}*`);
   return [
@@ -43,6 +49,8 @@ export function statementsOf({ bucket, table, queues }: Parts, grants: Grants): 
     { actions: ['s3:PutObject', 's3:AbortMultipartUpload'], resources: writes.map(under) },
     { actions: ['s3:PutObjectTagging', 's3:PutObjectVersionTagging'], resources: (grants.tags ?? []).map(under) },
     { actions: ['sqs:SendMessage'], resources: sends.map((name) => queues[name].queueArn) },
+    { actions: ['sqs:SendMessage'], resources: grants.prompts ? [eventsQueue.queueArn] : [] },
+    { actions: ['sns:Publish'], resources: grants.announces ? [announcements.topicArn] : [] },
     ...Object.entries(grants.table ?? {}).map(([action, keys]) => ({
       actions: [`dynamodb:${action}`],
       resources: [table.tableArn],
@@ -63,6 +71,7 @@ export function endingRuns<T extends Grants>(own: T): T {
   }
   return {
     ...own,
+    announces: true,
     table,
     reads: union(own.reads, ENDS_RUNS.reads),
     writes: union(own.writes, ENDS_RUNS.writes),

@@ -4,10 +4,12 @@ import type { IManagedPolicy } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { createAlarms } from './alarms.ts';
 import { resolveConfig } from './config.ts';
 import { createDashboard } from './dashboard.ts';
+import { createEvents } from './events.ts';
 import { createFunctions } from './functions.ts';
 import { kojiAccessOf } from './koji-access.ts';
 import { addOutputs, mirrorNameOf } from './names.ts';
@@ -25,7 +27,7 @@ export interface KojiMirrorProps {
    */
   readonly kojiSecret?: ISecret;
   /**
-   * Where the functions that talk to Koji run. They must reach S3, DynamoDB, SQS and Secrets Manager from it too.
+   * Where the functions that talk to Koji run. They must reach S3, DynamoDB, SQS, SNS and Secrets Manager from it too.
    * @default the one that `stack.vpc` names, or none
    */
   readonly vpc?: IVpc;
@@ -43,6 +45,10 @@ export class KojiMirror extends Construct {
   readonly table: ITable;
   /** Every alarm is sent here. */
   readonly alarmTopic: ITopic;
+  /** A Koji message sent here prompts a look at the hub. */
+  readonly eventsQueue: IQueue;
+  /** Each run and compose is announced here when it ends. */
+  readonly announcementsTopic: ITopic;
   /** Attach this to whoever runs `koji-mirror --stack`. */
   readonly operatorPolicy: IManagedPolicy;
 
@@ -57,6 +63,7 @@ export class KojiMirror extends Construct {
       bucket: createBucket(this, config),
       table: createTable(this),
       ...createQueues(this),
+      ...createEvents(this, config),
     };
     const functions = createFunctions(parts);
     const { topic, alarms } = createAlarms(parts, functions);
@@ -65,11 +72,15 @@ export class KojiMirror extends Construct {
     this.bucket = parts.bucket;
     this.table = parts.table;
     this.alarmTopic = topic;
+    this.eventsQueue = parts.eventsQueue;
+    this.announcementsTopic = parts.announcements;
     this.operatorPolicy = createOperatorPolicy(parts);
     addOutputs(this, {
       BucketName: parts.bucket.bucketName,
       TableName: parts.table.tableName,
       PlanQueueUrl: parts.queues.plan.queueUrl,
+      EventsQueueUrl: parts.eventsQueue.queueUrl,
+      AnnouncementsTopicArn: parts.announcements.topicArn,
       OperatorPolicyArn: this.operatorPolicy.managedPolicyArn,
       AlarmTopicArn: topic.topicArn,
       DashboardName: dashboard.dashboardName,

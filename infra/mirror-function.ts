@@ -1,4 +1,4 @@
-import { type Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { Rule, type Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
@@ -23,7 +23,7 @@ export interface FunctionSpec extends Grants {
   /** Brings config.json to a function that does not talk to Koji. */
   readonly readsConfig?: boolean;
   /** `workers` is from 2 to 1,000. Reserved concurrency would fail to deploy in a new account. */
-  readonly consumes?: { readonly queue: QueueName | IQueue; readonly workers: number };
+  readonly consumes?: { readonly queue: QueueName | IQueue; readonly workers: number; readonly batchSize?: number };
   readonly schedule?: Schedule;
   readonly environment?: Partial<Record<Variable, string>>;
 }
@@ -56,7 +56,11 @@ export function createFunction(parts: Parts, name: string, spec: FunctionSpec): 
   if (koji?.network) role.addToPolicy(new PolicyStatement({ actions: VPC_ACTIONS, resources: ['*'] }));
   for (const statement of statementsOf(parts, spec)) role.addToPolicy(statement);
 
-  const feedsItself = spec.sends?.some((queue) => queue === spec.consumes?.queue);
+  // An announcement wakes the watcher, which may start the next run.
+  const feedsItself =
+    spec.announces ||
+    spec.sends?.some((queue) => queue === spec.consumes?.queue) ||
+    (spec.prompts && spec.consumes?.queue === parts.eventsQueue);
   const lambda = new Lambda(scope, 'Function', {
     description: `koji-mirror ${name}: ${spec.description}`,
     runtime: Runtime.NODEJS_24_X,
@@ -66,7 +70,8 @@ export function createFunction(parts: Parts, name: string, spec: FunctionSpec): 
     memorySize: spec.memoryMb,
     timeout: spec.timeout,
     environment: environmentOf(parts, spec),
-    // Lambda would cut the chain after about 16 hops. The jobs count their own.
+    // Lambda would cut the chain after about 16 hops. The jobs count their own, and each new run needs a
+    // change in Koji or the end of a backoff.
     recursiveLoop: feedsItself ? RecursiveLoop.ALLOW : undefined,
     role,
     logGroup,
@@ -74,14 +79,15 @@ export function createFunction(parts: Parts, name: string, spec: FunctionSpec): 
   });
 
   if (spec.consumes) {
-    const { queue, workers } = spec.consumes;
+    const { queue, workers, batchSize = 1 } = spec.consumes;
     const source = typeof queue === 'string' ? parts.queues[queue] : queue;
     const actions = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
     if (typeof queue === 'string') actions.push('sqs:ChangeMessageVisibility');
     role.addToPolicy(new PolicyStatement({ actions, resources: [source.queueArn] }));
     lambda.addEventSourceMapping('Source', {
       eventSourceArn: source.queueArn,
-      batchSize: 1,
+      batchSize,
+      maxBatchingWindow: batchSize > 1 ? Duration.seconds(1) : undefined,
       maxConcurrency: workers,
       reportBatchItemFailures: true,
     });
@@ -90,12 +96,15 @@ export function createFunction(parts: Parts, name: string, spec: FunctionSpec): 
   return lambda;
 }
 
-function environmentOf({ name, table, bucket, queues, koji }: Parts, spec: FunctionSpec): Record<string, string> {
+function environmentOf(parts: Parts, spec: FunctionSpec): Record<string, string> {
+  const { name, table, bucket, queues, koji } = parts;
   const env: Partial<Record<Variable, string>> = { MIRROR_NAME: name, TABLE_NAME: table.tableName };
   if (usesBucket(spec)) env.BUCKET_NAME = bucket.bucketName;
   for (const queue of [spec.consumes?.queue, ...(spec.sends ?? [])]) {
     if (typeof queue === 'string') env[queueVariable(queue)] = queues[queue].queueUrl;
   }
+  if (spec.prompts) env.EVENTS_QUEUE_URL = parts.eventsQueue.queueUrl;
+  if (spec.announces) env.ANNOUNCEMENTS_TOPIC_ARN = parts.announcements.topicArn;
   if (spec.kojiConnections !== undefined) {
     env.KOJI_CONNECTIONS = String(spec.kojiConnections);
     // An ARN without its random ending does not always find the secret, and a name does.

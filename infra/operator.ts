@@ -20,6 +20,7 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
           PutItem: ['run', 'open-run'],
         },
         sends: ['plan'],
+        prompts: true,
       }),
     ],
   });

@@ -3,6 +3,8 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { errorCode, UsageError } from '../../shared/errors.ts';
+import { Inbox } from '../../shared/events/inbox.ts';
+import { messageFor } from '../../shared/events/message.ts';
 import { OPEN } from '../../shared/gateway/access.ts';
 import { ComposeIndex } from '../../shared/gateway/compose-index.ts';
 import { sendBytes } from '../../shared/gateway/delivery.ts';
@@ -24,11 +26,13 @@ export async function startServer(
   overrides: Partial<Gateway> = {},
 ): Promise<LocalServer> {
   const stop = new AbortController();
+  const inbox = new Inbox(mirror);
   const gateway: Gateway = {
     mirror,
     access: OPEN,
     deliver: sendBytes(mirror.store),
     composes: new ComposeIndex(mirror),
+    events: { tokens: 'open', forward: (hint) => inbox.accept([messageFor(hint)]) },
     turns: FREE_TURNS,
     fetchUpToBytes: Number.POSITIVE_INFINITY,
     deadline: stop.signal,

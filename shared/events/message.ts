@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { asciiJson } from '../ascii-json.ts';
 
 export const MAX_MESSAGE_BYTES = 256 * 1024;
 
@@ -18,6 +19,7 @@ const BUILD_DELETED = 2;
 const MAX_ENVELOPES = 4;
 
 const Id = z.int().positive();
+const Name = z.string().max(1000);
 const Build = z.union([
   z.object({ id: Id }).transform(({ id }) => id),
   z.object({ build_id: Id }).transform(({ build_id }) => build_id),
@@ -25,10 +27,10 @@ const Build = z.union([
 
 // Fedora Messaging names a tag where protonmsg describes it, and has at the top what protonmsg has under `info`.
 const TagBody = z
-  .object({ tag: z.union([z.string(), z.object({ name: z.string() }).transform(({ name }) => name)]) })
+  .object({ tag: z.union([Name, z.object({ name: Name }).transform(({ name }) => name)]) })
   .transform(({ tag }): Hint => ({ kind: 'tag', tag }));
 const SignBody = z
-  .object({ sigkey: z.string(), build: Build })
+  .object({ sigkey: Name, build: Build })
   .transform(({ sigkey, build }): Hint => ({ kind: 'sign', build, sigkey: sigkey.toLowerCase() }));
 const StateBody = z
   .union([
@@ -70,6 +72,24 @@ export function parseMessage(text: string): Hint | undefined {
       ? 'The message has no topic, and its body is not that of a Koji tag, sign or build message.'
       : `The body lacks what a message on ${JSON.stringify(topic.slice(-100))} has.`,
   );
+}
+
+/** The shortest message that gives this hint. */
+export function messageFor(hint: Hint): string {
+  return asciiJson(bodyFor(hint));
+}
+
+function bodyFor(hint: Hint): object {
+  switch (hint.kind) {
+    case 'tag':
+      return { tag: hint.tag };
+    case 'sign':
+      return { sigkey: hint.sigkey, build: { id: hint.build } };
+    case 'delete':
+      return { new: BUILD_DELETED, build_id: hint.build };
+    case 'wake':
+      return { source: 'koji-mirror' };
+  }
 }
 
 function objectOf(value: unknown): Record<string, unknown> {

@@ -64,7 +64,6 @@ async function lookUnderLease(
     telemetry.log('error', 'The hub could not be polled', { error });
     return undefined;
   });
-  if (ready.length > 0) telemetry.measure('PollErrors', Number(error !== undefined));
 
   for (const { id, selection } of news ? watches : []) {
     const state = ready.find(({ sk }) => sk === id);
@@ -88,6 +87,8 @@ async function lookUnderLease(
   const triggers = await fireTriggers(mirror, states, eager);
   const heldBack = idle.filter((state) => !ready.includes(state)).map((state) => state.notBeforeMs);
   const dueMs = [...heldBack, ...triggers.flatMap(({ dueAtMs }) => dueAtMs ?? [])];
+  // Last, and from every look, because an alarm takes its absence to mean that the watcher is not working.
+  telemetry.measure('PollErrors', Number(error !== undefined));
   const runs = [...tags, ...triggers.map(({ state }) => state)].flatMap(({ active }) => active?.id ?? []);
   return { tags, runs, againAtMs: dueMs.length > 0 ? Math.min(...dueMs) : undefined, error };
 }

@@ -2,6 +2,7 @@ import type { Mirror } from '../mirror/mirror.ts';
 import type { Access } from './access.ts';
 import type { ComposeIndex } from './compose-index.ts';
 import type { Deliver } from './delivery.ts';
+import type { EventIntake } from './events-route.ts';
 import type { KojiTurns } from './koji-turns.ts';
 
 /** What the handler needs. A deployed gateway and a local one differ only in these. */
@@ -10,6 +11,7 @@ export interface Gateway {
   readonly access: Access;
   readonly deliver: Deliver;
   readonly composes: ComposeIndex;
+  readonly events: EventIntake;
   readonly turns: KojiTurns;
   /** A larger file is left to the fetch workers, which can spread it over several invocations. */
   readonly fetchUpToBytes: number;

@@ -1,6 +1,7 @@
 import { messageOf } from '../errors.ts';
 import { authorize } from './access.ts';
 import { serveComposes } from './compose-route.ts';
+import { receiveEvent } from './events-route.ts';
 import { frontPage } from './front-page.ts';
 import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, textResponse, tryLater, wantsHtml } from './http.ts';
@@ -20,6 +21,7 @@ export async function handle(gateway: Gateway, request: Request): Promise<Respon
 async function route(gateway: Gateway, request: Request): Promise<Response> {
   const { method, rawPath } = request;
   if (method === 'POST' && rawPath === '/sign-in') return signIn(gateway.access, request);
+  if (rawPath === '/events') return receiveEvent(gateway.events, gateway.mirror.telemetry, request);
   if (method !== 'GET' && method !== 'HEAD')
     throw new HttpError(405, 'Only GET and HEAD are allowed.', { allow: 'GET, HEAD' });
   const { segments, isDirectory } = parsePath(rawPath);

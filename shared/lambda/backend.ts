@@ -7,6 +7,7 @@ import { clientSettings, s3Settings } from '../storage/aws-clients.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { S3Store } from '../storage/s3-store.ts';
 import { Table } from '../storage/table.ts';
+import { announcerOf } from './announcer.ts';
 import { type Environment, environmentError, queueUrl } from './environment.ts';
 import { LambdaTelemetry } from './telemetry.ts';
 
@@ -32,6 +33,7 @@ export function openBackend(env: Environment): LambdaBackend {
     table: new Table(new DynamoDBClient(clientSettings()), env.TABLE_NAME),
     queue: new SqsQueue(sqs, (queue) => queueUrl(env, queue)),
     telemetry: new LambdaTelemetry(env.MIRROR_NAME),
+    announce: env.ANNOUNCEMENTS_TOPIC_ARN === undefined ? undefined : announcerOf(env.ANNOUNCEMENTS_TOPIC_ARN),
     now: Date.now,
     limits: DEPLOYED_LIMITS,
   };

@@ -12,6 +12,8 @@ const Variables = z.object({
   PLAN_QUEUE_URL: z.url(),
   FETCH_QUEUE_URL: z.url(),
   COMPOSE_QUEUE_URL: z.url(),
+  EVENTS_QUEUE_URL: z.url(),
+  ANNOUNCEMENTS_TOPIC_ARN: Name,
   /** One worker's share of `koji.maxConnections`. */
   KOJI_CONNECTIONS: z.coerce.number().int().min(1),
   KOJI_SECRET_ID: Name,

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SendMessageBatchCommand, type SQSClient } from '@aws-sdk/client-sqs';
+import { asciiJson } from '../ascii-json.ts';
 import { inWeighedGroups, mapLimited } from '../concurrency.ts';
 import { FORMAT_VERSION } from '../storage/format.ts';
 import { type Job, type Queue, type QueueName, queueOf } from './jobs.ts';
@@ -43,8 +44,6 @@ export class SqsQueue implements Queue {
   }
 }
 
-/** In ASCII, because SQS refuses some Unicode characters, and a name from Koji may hold any. */
 function messageBody(job: Job): string {
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify({ v: FORMAT_VERSION, ...job }).replace(/[\u007f-\uffff]/g, escaped);
+  return asciiJson({ v: FORMAT_VERSION, ...job });
 }

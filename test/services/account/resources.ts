@@ -58,12 +58,16 @@ export async function createResources(stack: Stack, clients: Clients, messaging,
     post({ 'content-type': 'application/x-www-form-urlencoded' }, String(new URLSearchParams(form)));
   for (const { name } of stack.ofType('AWS::SNS::Topic')) await sns({ Action: 'CreateTopic', Name: name });
   for (const { props } of stack.ofType('AWS::SNS::Subscription')) {
-    const { TopicArn, Protocol, Endpoint, RawMessageDelivery = false } = props;
+    const { TopicArn, Protocol, Endpoint, RawMessageDelivery = false, FilterPolicy } = props;
     if (Protocol === 'lambda')
       throw new Error('The rehearsal does not deliver from a topic to a function. Teach it how.');
     const raw = {
       'Attributes.entry.1.key': 'RawMessageDelivery',
       'Attributes.entry.1.value': String(RawMessageDelivery),
+      ...(FilterPolicy && {
+        'Attributes.entry.2.key': 'FilterPolicy',
+        'Attributes.entry.2.value': JSON.stringify(FilterPolicy),
+      }),
     };
     if (Protocol === 'sqs') await sns({ Action: 'Subscribe', TopicArn, Protocol, Endpoint, ...raw });
   }
