@@ -41,6 +41,11 @@ function alarmSpecs(parts: Parts, functions: Functions): Record<string, AlarmSpe
       periods: 3,
       whenSilent: true,
     },
+    GatewayErrors: {
+      meaning: 'The gateway has been answering with 502 or 503 for 10 minutes.',
+      metric: metricOf(parts, 'GatewayErrors'),
+      periods: 2,
+    },
     FunctionErrors: {
       meaning: 'A function crashed, timed out or ran out of memory.',
       metric: across('SUM', functions, (lambda) => lambda.metricErrors()),

@@ -23,7 +23,7 @@ export function createDashboard(parts: Parts, functions: Functions, alarms: Alar
   const graphs = Object.entries({
     Files: own('FilesFetched', 'FilesPresent', 'FilesFailed'),
     'Bytes fetched': own('BytesFetched'),
-    Trouble: own('Mismatches', 'DamagedObjects', 'LeaseSteals', 'JobErrors', 'UnreadableJobs'),
+    Trouble: own('Mismatches', 'DamagedObjects', 'LeaseSteals', 'JobErrors', 'UnreadableJobs', 'GatewayErrors'),
     'Messages and polls': own('Messages', 'MessagesRefused', 'PollErrors'),
     'Longest wait for a signature': own('SigningWaitSeconds'),
     Runs: own('RunsFinished', 'RunsFailed'),

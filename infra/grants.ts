@@ -8,6 +8,8 @@ type TableAction = 'GetItem' | 'BatchGetItem' | 'Query' | 'Scan' | 'PutItem' | '
 export interface Grants {
   /** Key prefixes. The source of a copy is read, and so is an object that is replaced on condition of its ETag. */
   readonly reads?: readonly string[];
+  /** Where it may also read a version that it names, as a presigned URL may. */
+  readonly readsVersions?: readonly string[];
   readonly writes?: readonly string[];
   /** Where it may tag objects idle, which is the only way that anything is deleted. */
   readonly tags?: readonly string[];
@@ -44,6 +46,7 @@ export function statementsOf(
   const under = (prefix: string): string => bucket.arnForObjects(`${prefix}*`);
   return [
     { actions: ['s3:GetObject'], resources: reads.map(under) },
+    { actions: ['s3:GetObjectVersion'], resources: (grants.readsVersions ?? []).map(under) },
     // Without this, a missing key gives 403 and not 404. A GET has no s3:prefix to narrow it by.
     { actions: ['s3:ListBucket'], resources: reads.length > 0 ? [bucket.bucketArn] : [] },
     { actions: ['s3:PutObject', 's3:AbortMultipartUpload'], resources: writes.map(under) },

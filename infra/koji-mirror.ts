@@ -11,6 +11,7 @@ import { resolveConfig } from './config.ts';
 import { createDashboard } from './dashboard.ts';
 import { createEvents } from './events.ts';
 import { createFunctions } from './functions.ts';
+import { createGateway } from './gateway.ts';
 import { kojiAccessOf } from './koji-access.ts';
 import { addOutputs, mirrorNameOf } from './names.ts';
 import { createOperatorPolicy } from './operator.ts';
@@ -43,6 +44,10 @@ export class KojiMirror extends Construct {
   readonly bucket: IBucket;
   /** Retained when the stack is deleted. */
   readonly table: ITable;
+  /** Ends in a slash. Add `koji` for the topurl. */
+  readonly gatewayUrl: string;
+  /** JSON whose `token` opens the gateway. */
+  readonly gatewayToken: ISecret;
   /** Every alarm is sent here. */
   readonly alarmTopic: ITopic;
   /** A Koji message sent here prompts a look at the hub. */
@@ -65,12 +70,15 @@ export class KojiMirror extends Construct {
       ...createQueues(this),
       ...createEvents(this, config),
     };
-    const functions = createFunctions(parts);
+    const gateway = createGateway(parts);
+    const functions = { ...createFunctions(parts), gateway: gateway.lambda };
     const { topic, alarms } = createAlarms(parts, functions);
     const dashboard = createDashboard(parts, functions, alarms);
 
     this.bucket = parts.bucket;
     this.table = parts.table;
+    this.gatewayUrl = gateway.url;
+    this.gatewayToken = gateway.token;
     this.alarmTopic = topic;
     this.eventsQueue = parts.eventsQueue;
     this.announcementsTopic = parts.announcements;
@@ -81,6 +89,8 @@ export class KojiMirror extends Construct {
       PlanQueueUrl: parts.queues.plan.queueUrl,
       EventsQueueUrl: parts.eventsQueue.queueUrl,
       AnnouncementsTopicArn: parts.announcements.topicArn,
+      GatewayUrl: gateway.url,
+      GatewayTokenArn: gateway.token.secretArn,
       OperatorPolicyArn: this.operatorPolicy.managedPolicyArn,
       AlarmTopicArn: topic.topicArn,
       DashboardName: dashboard.dashboardName,

@@ -4,6 +4,7 @@ import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Architecture, Function as Lambda, RecursiveLoop, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup } from 'aws-cdk-lib/aws-logs';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { queueVariable, type Variable } from '../shared/lambda/environment.ts';
@@ -25,6 +26,8 @@ export interface FunctionSpec extends Grants {
   /** `workers` is from 2 to 1,000. Reserved concurrency would fail to deploy in a new account. */
   readonly consumes?: { readonly queue: QueueName | IQueue; readonly workers: number; readonly batchSize?: number };
   readonly schedule?: Schedule;
+  /** Secrets that it may read, by the variable that names each. */
+  readonly secrets?: Partial<Record<Variable, ISecret>>;
   readonly environment?: Partial<Record<Variable, string>>;
 }
 
@@ -53,6 +56,7 @@ export function createFunction(parts: Parts, name: string, spec: FunctionSpec): 
   const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
   koji?.secret?.grantRead(role);
+  for (const secret of Object.values(spec.secrets ?? {})) secret.grantRead(role);
   if (koji?.network) role.addToPolicy(new PolicyStatement({ actions: VPC_ACTIONS, resources: ['*'] }));
   for (const statement of statementsOf(parts, spec)) role.addToPolicy(statement);
 
@@ -110,5 +114,6 @@ function environmentOf(parts: Parts, spec: FunctionSpec): Record<string, string>
     // An ARN without its random ending does not always find the secret, and a name does.
     if (koji.secret) env.KOJI_SECRET_ID = koji.secret.secretFullArn ?? koji.secret.secretName;
   }
-  return { ...env, ...spec.environment };
+  const secrets = Object.entries(spec.secrets ?? {}).map(([variable, secret]) => [variable, secret.secretArn]);
+  return { ...env, ...Object.fromEntries(secrets), ...spec.environment };
 }

@@ -10,7 +10,7 @@ import { ComposeIndex } from '../../shared/gateway/compose-index.ts';
 import { sendBytes } from '../../shared/gateway/delivery.ts';
 import type { Gateway } from '../../shared/gateway/gateway.ts';
 import { handle } from '../../shared/gateway/handle.ts';
-import { HttpError, type Request } from '../../shared/gateway/http.ts';
+import { bodyTooLarge, type Request } from '../../shared/gateway/http.ts';
 import { FREE_TURNS } from '../../shared/gateway/koji-turns.ts';
 import type { Mirror } from '../../shared/mirror/mirror.ts';
 
@@ -84,7 +84,7 @@ function requestOf({ mirror }: Gateway, incoming: IncomingMessage, signal: Abort
         sizeBytes += chunk.length;
         if (sizeBytes <= maxBytes) chunks.push(chunk);
       }
-      if (sizeBytes > maxBytes) throw new HttpError(413, `The body is over the limit of ${maxBytes} bytes.`);
+      if (sizeBytes > maxBytes) throw bodyTooLarge(maxBytes);
       return Buffer.concat(chunks);
     },
   };

@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import type { Config } from '../config/schema.ts';
 import { HttpError, type Request } from './http.ts';
 
 export const TOKEN_COOKIE = '__Host-koji-mirror';
@@ -11,6 +12,11 @@ export interface Access {
 
 /** For a server that only this machine can reach. */
 export const OPEN: Access = { tokens: async () => [], anonymous: 'fetch' };
+
+export function accessOf({ publicRead, publicFetch }: Config['gateway'], tokens: Access['tokens']): Access {
+  if (!publicRead) return { tokens, anonymous: 'nothing' };
+  return { tokens, anonymous: publicFetch ? 'fetch' : 'read' };
+}
 
 export function unauthorized(message: string): HttpError {
   return new HttpError(401, message, { 'www-authenticate': 'Basic realm="koji-mirror"' });

@@ -1,4 +1,5 @@
 import { messageOf } from '../errors.ts';
+import type { Backend } from '../mirror/mirror.ts';
 import { authorize } from './access.ts';
 import { serveComposes } from './compose-route.ts';
 import { receiveEvent } from './events-route.ts';
@@ -9,13 +10,23 @@ import { serveKoji } from './koji-route.ts';
 import { parsePath } from './request-path.ts';
 import { signIn, signInPage } from './sign-in.ts';
 
-/** Answers any request, and never throws. The caller drops the body of an answer to HEAD. */
-export async function handle(gateway: Gateway, request: Request): Promise<Response> {
-  const response = await route(gateway, request).catch((error: unknown) => errorResponse(gateway, request, error));
-  const length =
-    typeof response.body === 'string' ? { 'content-length': String(Buffer.byteLength(response.body)) } : undefined;
-  const always = { 'cache-control': 'private, no-cache', 'x-content-type-options': 'nosniff' };
-  return { ...response, headers: { ...always, ...length, ...response.headers } };
+/** Answers any request, and never throws. */
+export function handle(gateway: Gateway, request: Request): Promise<Response> {
+  return route(gateway, request).then(
+    (response) => finish(request, response),
+    (error: unknown) => refuse(gateway.mirror, request, error),
+  );
+}
+
+/** The answer to a request that ended in an error. Only an HttpError's own words reach the client. */
+export function refuse({ telemetry }: Pick<Backend, 'telemetry'>, request: Request, error: unknown): Response {
+  if (!(error instanceof HttpError)) telemetry.log('error', messageOf(error), { path: request.rawPath });
+  const refusal =
+    error instanceof HttpError ? error : tryLater("The mirror cannot answer now. The gateway's log has the cause.");
+  const { status, message, headers } = refusal;
+  if (status === 502 || status === 503) telemetry.measure('GatewayErrors', 1);
+  const asksToSignIn = status === 401 && wantsHtml(request);
+  return finish(request, asksToSignIn ? signInPage(refusal) : textResponse(status, `${message}\n`, headers));
 }
 
 async function route(gateway: Gateway, request: Request): Promise<Response> {
@@ -34,11 +45,8 @@ async function route(gateway: Gateway, request: Request): Promise<Response> {
   throw new HttpError(404, 'There is nothing here. GET / says what there is.');
 }
 
-function errorResponse({ mirror }: Gateway, request: Request, error: unknown): Response {
-  if (!(error instanceof HttpError)) mirror.telemetry.log('error', messageOf(error), { path: request.rawPath });
-  const refusal =
-    error instanceof HttpError ? error : tryLater("The mirror cannot answer now. The gateway's log has the cause.");
-  if (refusal.status >= 500) mirror.telemetry.measure('GatewayErrors', 1);
-  if (refusal.status === 401 && wantsHtml(request)) return signInPage(refusal);
-  return textResponse(refusal.status, `${refusal.message}\n`, refusal.headers);
+function finish({ method }: Request, { status, headers, body }: Response): Response {
+  const length = typeof body === 'string' ? { 'content-length': String(Buffer.byteLength(body)) } : undefined;
+  const always = { 'cache-control': 'private, no-cache', 'x-content-type-options': 'nosniff' };
+  return { status, headers: { ...always, ...length, ...headers }, body: method === 'HEAD' ? undefined : body };
 }

@@ -36,6 +36,10 @@ export function tryLater(message: string): HttpError {
   return new HttpError(503, message, { 'retry-after': '10' });
 }
 
+export function bodyTooLarge(maxBytes: number): HttpError {
+  return new HttpError(413, `The body is over the limit of ${maxBytes} bytes.`);
+}
+
 export function textResponse(status: number, text: string, headers: Record<string, string> = {}): Response {
   return { status, headers: { 'content-type': 'text/plain; charset=utf-8', ...headers }, body: text };
 }

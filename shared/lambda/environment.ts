@@ -17,6 +17,7 @@ const Variables = z.object({
   /** One worker's share of `koji.maxConnections`. */
   KOJI_CONNECTIONS: z.coerce.number().int().min(1),
   KOJI_SECRET_ID: Name,
+  GATEWAY_SECRET_ID: Name,
 });
 type Variables = z.output<typeof Variables>;
 export type Variable = keyof Variables;

@@ -1,0 +1,40 @@
+import { Duration } from 'aws-cdk-lib';
+import { FunctionUrlAuthType, type Function as Lambda } from 'aws-cdk-lib/aws-lambda';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { LEASE_MS } from '../shared/storage/lease.ts';
+import { createFunction } from './mirror-function.ts';
+import type { Parts } from './parts.ts';
+import { createTokenSecret } from './token-secret.ts';
+
+export interface GatewayParts {
+  readonly lambda: Lambda;
+  /** Ends in a slash. */
+  readonly url: string;
+  readonly token: ISecret;
+}
+
+export function createGateway(parts: Parts): GatewayParts {
+  const token = createTokenSecret(parts.scope, 'GatewayToken', `${parts.name}: the token that opens the gateway`);
+  const lambda = createFunction(parts, 'gateway', {
+    description: 'serves Koji files and composes over HTTP, and fetches what is not stored yet',
+    memoryMb: 1024,
+    // Its turn at Koji is a lease that it does not renew.
+    timeout: Duration.millis(LEASE_MS).minus(Duration.minutes(1)),
+    kojiConnections: 1,
+    secrets: { GATEWAY_SECRET_ID: token },
+    sends: ['plan'],
+    reads: ['koji/', 'retained/', 'composes/', 'index/composes/', 'runs/staged/', 'runs/*/failures/'],
+    readsVersions: ['koji/', 'retained/', 'composes/'],
+    writes: ['koji/', 'retained/', 'index/headers/', 'runs/staged/'],
+    table: {
+      GetItem: ['object#*', 'run', 'compose', 'latest'],
+      BatchGetItem: ['object#*'],
+      Query: ['compose', 'latest'],
+      UpdateItem: ['object#*', 'connection#*'],
+      PutItem: ['run', 'open-run'],
+    },
+  });
+  // dnf and Pungi cannot sign for IAM, so the handler checks the token itself.
+  const { url } = lambda.addFunctionUrl({ authType: FunctionUrlAuthType.NONE });
+  return { lambda, url, token };
+}
