@@ -11,17 +11,20 @@ export interface GatewayParts {
   /** Ends in a slash. */
   readonly url: string;
   readonly token: ISecret;
+  readonly eventsToken: ISecret;
 }
 
 export function createGateway(parts: Parts): GatewayParts {
   const token = createTokenSecret(parts.scope, 'GatewayToken', `${parts.name}: the token that opens the gateway`);
+  const eventsToken = createTokenSecret(parts.scope, 'EventsToken', `${parts.name}: the token for POST /events`);
   const lambda = createFunction(parts, 'gateway', {
     description: 'serves Koji files and composes over HTTP, and fetches what is not stored yet',
     memoryMb: 1024,
     // Its turn at Koji is a lease that it does not renew.
     timeout: Duration.millis(LEASE_MS).minus(Duration.minutes(1)),
     kojiConnections: 1,
-    secrets: { GATEWAY_SECRET_ID: token },
+    secrets: { GATEWAY_SECRET_ID: token, EVENTS_SECRET_ID: eventsToken },
+    prompts: true,
     sends: ['plan'],
     reads: ['koji/', 'retained/', 'composes/', 'index/composes/', 'runs/staged/', 'runs/*/failures/'],
     readsVersions: ['koji/', 'retained/', 'composes/'],
@@ -36,5 +39,5 @@ export function createGateway(parts: Parts): GatewayParts {
   });
   // dnf and Pungi cannot sign for IAM, so the handler checks the token itself.
   const { url } = lambda.addFunctionUrl({ authType: FunctionUrlAuthType.NONE });
-  return { lambda, url, token };
+  return { lambda, url, token, eventsToken };
 }

@@ -91,6 +91,7 @@ export class KojiMirror extends Construct {
       AnnouncementsTopicArn: parts.announcements.topicArn,
       GatewayUrl: gateway.url,
       GatewayTokenArn: gateway.token.secretArn,
+      EventsTokenArn: gateway.eventsToken.secretArn,
       OperatorPolicyArn: this.operatorPolicy.managedPolicyArn,
       AlarmTopicArn: topic.topicArn,
       DashboardName: dashboard.dashboardName,

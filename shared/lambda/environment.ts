@@ -18,6 +18,7 @@ const Variables = z.object({
   KOJI_CONNECTIONS: z.coerce.number().int().min(1),
   KOJI_SECRET_ID: Name,
   GATEWAY_SECRET_ID: Name,
+  EVENTS_SECRET_ID: Name,
 });
 type Variables = z.output<typeof Variables>;
 export type Variable = keyof Variables;

@@ -1,4 +1,6 @@
 import { S3Client } from '@aws-sdk/client-s3';
+import { SendMessageCommand } from '@aws-sdk/client-sqs';
+import { type Hint, messageFor } from '../events/message.ts';
 import { accessOf } from '../gateway/access.ts';
 import { ComposeIndex } from '../gateway/compose-index.ts';
 import { handle, refuse } from '../gateway/handle.ts';
@@ -19,7 +21,7 @@ const FETCH_UP_TO_BYTES = 128 * 1024 * 1024;
 /** The gateway behind a Function URL. An invocation goes on when its client leaves, and so does its download. */
 export function gatewayHandler(
   backend: LambdaBackend,
-  env: Environment<'BUCKET_NAME' | 'KOJI_CONNECTIONS' | 'GATEWAY_SECRET_ID'>,
+  env: Environment<'BUCKET_NAME' | 'KOJI_CONNECTIONS' | 'EVENTS_QUEUE_URL' | 'GATEWAY_SECRET_ID' | 'EVENTS_SECRET_ID'>,
 ): Handler<UrlEvent, UrlResult> {
   const config = readBundledConfig();
   const openMirror = mirrorOpener(backend, env, config);
@@ -27,6 +29,11 @@ export function gatewayHandler(
     access: accessOf(config.gateway, tokenReader(backend, env.GATEWAY_SECRET_ID)),
     deliver: redirectToS3(new S3Client(s3Settings()), env.BUCKET_NAME),
     composes: new ComposeIndex(backend),
+    events: {
+      tokens: tokenReader(backend, env.EVENTS_SECRET_ID),
+      forward: (hint: Hint) =>
+        backend.sqs.send(new SendMessageCommand({ QueueUrl: env.EVENTS_QUEUE_URL, MessageBody: messageFor(hint) })),
+    },
     turns: sharedTurns(backend, splitConnections(config.koji.maxConnections).gateway),
     fetchUpToBytes: FETCH_UP_TO_BYTES,
   };
