@@ -6,7 +6,7 @@ import { messageOf, UsageError } from '../shared/errors.ts';
 import { MIRROR_OUTPUTS, type MirrorOutputs, outputPrefix } from '../shared/lambda/outputs.ts';
 import { DEPLOYED_LIMITS } from '../shared/mirror/mirror.ts';
 import { SqsQueue } from '../shared/runs/sqs-queue.ts';
-import { clientSettings, s3Settings } from '../shared/storage/aws-clients.ts';
+import { clientSettings, s3Settings, sqsSettings } from '../shared/storage/aws-clients.ts';
 import { S3Store } from '../shared/storage/s3-store.ts';
 import { Table } from '../shared/storage/table.ts';
 import { SILENT } from '../shared/telemetry.ts';
@@ -17,7 +17,7 @@ export async function openStack(name: string): Promise<Target> {
   const outputs = await outputsOf(name);
   const s3 = new S3Client(s3Settings());
   const dynamo = new DynamoDBClient(clientSettings());
-  const sqs = new SQSClient(clientSettings());
+  const sqs = new SQSClient(sqsSettings());
   return {
     store: new S3Store(s3, outputs.BucketName),
     table: new Table(dynamo, outputs.TableName),

@@ -3,7 +3,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { type Backend, DEPLOYED_LIMITS } from '../mirror/mirror.ts';
 import { SqsQueue } from '../runs/sqs-queue.ts';
-import { clientSettings, s3Settings } from '../storage/aws-clients.ts';
+import { clientSettings, s3Settings, sqsSettings } from '../storage/aws-clients.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { S3Store } from '../storage/s3-store.ts';
 import { Table } from '../storage/table.ts';
@@ -25,7 +25,7 @@ const NO_BUCKET = new Proxy({} as ObjectStore, {
 
 /** Make one as the module loads: its connections then last from one invocation to the next. */
 export function openBackend(env: Environment): LambdaBackend {
-  const sqs = new SQSClient(clientSettings());
+  const sqs = new SQSClient(sqsSettings());
   return {
     env,
     sqs,

@@ -29,3 +29,8 @@ export function s3Settings(env: NodeJS.ProcessEnv = process.env): S3ClientConfig
     forcePathStyle: Boolean(env.AWS_ENDPOINT_URL_S3 ?? env.AWS_ENDPOINT_URL),
   };
 }
+
+/** Left alone, the SDK prefers the host in a queue's URL to AWS_ENDPOINT_URL, and says so on every request. */
+export function sqsSettings(): ClientSettings & { readonly useQueueUrlAsEndpoint: false } {
+  return { ...clientSettings(), useQueueUrlAsEndpoint: false };
+}
