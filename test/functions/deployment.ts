@@ -1,0 +1,107 @@
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { pathToFileURL } from 'node:url';
+import { Worker } from 'node:worker_threads';
+import { ChangeMessageVisibilityCommand, DeleteMessageCommand, ReceiveMessageCommand } from '@aws-sdk/client-sqs';
+import { onTestFinished } from 'vitest';
+import { DEPLOYED_LIMITS } from '../../shared/mirror/mirror.ts';
+import { SqsQueue } from '../../shared/runs/sqs-queue.ts';
+import { S3Store } from '../../shared/storage/s3-store.ts';
+import { Table } from '../../shared/storage/table.ts';
+import { SILENT } from '../../shared/telemetry.ts';
+import { synth } from '../infra/synth.ts';
+import { startAws } from '../support/aws.ts';
+
+const RUNTIME = `
+  const { parentPort, workerData } = require('node:worker_threads');
+  import(workerData).then(({ handler }) => parentPort.on('message', async ({ event, timeoutMs }) => {
+    const deadlineMs = Date.now() + timeoutMs;
+    const context = { getRemainingTimeInMillis: () => deadlineMs - Date.now(), awsRequestId: 'request' };
+    const result = await handler(event, context);
+    // The caller gets the result only after everything that was printed.
+    process.stdout.write('\\n', () => process.stderr.write('\\n', () => parentPort.postMessage(result)));
+  }));`;
+
+/** The synthesized functions, each in a thread with its code asset and the template's environment. */
+export async function deploy(config, extraEnv = {}) {
+  const aws = await startAws();
+  onTestFinished(() => aws.close());
+  const { template, entries, named, codeDirOf } = synth(config);
+
+  const refs = { MirrorBucket2EA7A1D4: await aws.createBucket(), MirrorTable9C8673BC: await aws.createTable() };
+  for (const [id, { Properties: queue }] of entries('AWS::SQS::Queue')) {
+    const { deadLetterTargetArn: target, ...redrive } = queue.RedrivePolicy ?? {};
+    const deadLetterTargetArn = `arn:aws:sqs:us-east-1:000000000000:${target?.['Fn::GetAtt'][0]}`;
+    refs[id] = await aws.createQueue(id, {
+      VisibilityTimeout: String(queue.VisibilityTimeout),
+      ...(target && { RedrivePolicy: JSON.stringify({ ...redrive, deadLetterTargetArn }) }),
+    });
+  }
+  const resolved = (values) =>
+    Object.fromEntries(Object.entries(values).map(([key, value]) => [key, refs[value.Ref] ?? value.Ref ?? value]));
+  const queueOf = (name) => refs[named(`Mirror${name}FunctionSource`).EventSourceArn['Fn::GetAtt'][0]];
+
+  /** Every line that the functions printed. */
+  const lines = [];
+  function start(name, without = undefined) {
+    const lambda = named(`Mirror${name}Function`);
+    const env = { ...process.env, ...aws.env, ...resolved(lambda.Environment.Variables), ...extraEnv };
+    delete env[without];
+    const workerData = pathToFileURL(`${codeDirOf(lambda)}/index.mjs`).href;
+    const worker = new Worker(RUNTIME, { eval: true, workerData, env, stdout: true, stderr: true });
+    for (const input of [worker.stdout, worker.stderr]) {
+      createInterface({ input }).on('line', (line) => line && lines.push(JSON.parse(line)));
+    }
+    onTestFinished(() => worker.terminate());
+    return worker;
+  }
+
+  const workers = {};
+  async function invoke(name, event, timeoutMs = named(`Mirror${name}Function`).Timeout * 1000) {
+    workers[name] ??= start(name);
+    workers[name].postMessage({ event, timeoutMs });
+    return (await once(workers[name], 'message'))[0];
+  }
+
+  /** Does what the event source does with one message, except that a failed one is back at once. */
+  async function deliver(name, { timeoutMs = undefined } = {}) {
+    const QueueUrl = queueOf(name);
+    const reply = await aws.sqs.send(new ReceiveMessageCommand({ QueueUrl, MessageSystemAttributeNames: ['All'] }));
+    if (!reply.Messages?.length) return undefined;
+    const [{ MessageId, ReceiptHandle, Body, Attributes }] = reply.Messages;
+    const record = { messageId: MessageId, receiptHandle: ReceiptHandle, body: Body, attributes: Attributes };
+    const { batchItemFailures } = await invoke(name, { Records: [record] }, timeoutMs);
+    const failed = batchItemFailures.some(({ itemIdentifier }) => itemIdentifier === MessageId);
+    if (!failed) await aws.sqs.send(new DeleteMessageCommand({ QueueUrl, ReceiptHandle }));
+    else {
+      const now = new ChangeMessageVisibilityCommand({ QueueUrl, ReceiptHandle, VisibilityTimeout: 0 });
+      await aws.sqs.send(now).catch((error) => {
+        if (error.name !== 'MessageNotInflight') throw error;
+      });
+    }
+    return { failed };
+  }
+
+  async function drain() {
+    while (
+      (await deliver('Plan')) ??
+      (await deliver('Fetch')) ??
+      (await deliver('Compose')) ??
+      (await deliver('Reap'))
+    );
+  }
+
+  const outputs = resolved(
+    Object.fromEntries(Object.entries(template.Outputs).map(([key, { Value }]) => [key, Value])),
+  );
+  const backend = {
+    store: new S3Store(aws.s3, outputs.MirrorBucketName),
+    table: new Table(aws.dynamo, outputs.MirrorTableName),
+    queue: new SqsQueue(aws.sqs, () => outputs.MirrorPlanQueueUrl),
+    telemetry: SILENT,
+    now: Date.now,
+    limits: DEPLOYED_LIMITS,
+  };
+  const valuesOf = (metric) => lines.filter((line) => line._aws).flatMap((line) => line[metric] ?? []);
+  return { aws, backend, outputs, lines, valuesOf, named, queueOf, start, invoke, deliver, drain };
+}

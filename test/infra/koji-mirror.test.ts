@@ -1,0 +1,250 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { CfnParameter, NestedStack } from 'aws-cdk-lib';
+import { Vpc } from 'aws-cdk-lib/aws-ec2';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import { describe, expect, test } from 'vitest';
+import { KojiMirror } from '../../infra/index.ts';
+import { MAX_DELIVERIES } from '../../shared/runs/jobs.ts';
+import { TABLE_SCHEMA } from '../../shared/storage/table-schema.ts';
+import { koji, newStack, synth, templateOf } from './synth.ts';
+
+const statementsOf = (policy) => policy.PolicyDocument.Statement;
+const actionsOf = (policy) => statementsOf(policy).flatMap(({ Action }) => Action);
+const variablesOf = (lambda) => lambda.Environment.Variables;
+
+/** The key patterns on which a policy allows an S3 action. */
+function keysFor(policy, action) {
+  const statements = statementsOf(policy).filter(({ Action }) => [Action].flat().includes(action));
+  return statements.flatMap(({ Resource }) => Resource).map((arn) => arn['Fn::Join'][1][1].slice(1));
+}
+
+describe('storage', () => {
+  test('the bucket and the table keep their logical IDs, since new ones would start an empty mirror', () => {
+    const { Resources } = synth().template;
+    const retained = { DeletionPolicy: 'Retain', UpdateReplacePolicy: 'Retain' };
+    expect(Resources.MirrorBucket2EA7A1D4).toMatchObject({ Type: 'AWS::S3::Bucket', ...retained });
+    expect(Resources.MirrorTable9C8673BC).toMatchObject({ Type: 'AWS::DynamoDB::Table', ...retained });
+  });
+
+  test('the bucket is private, encrypted, versioned and only for TLS', () => {
+    const { named } = synth();
+    const bucket = named('MirrorBucket');
+    expect(Object.values(bucket.PublicAccessBlockConfiguration)).toEqual([true, true, true, true]);
+    expect(JSON.stringify(bucket.BucketEncryption)).toContain('AES256');
+    expect(bucket.VersioningConfiguration).toEqual({ Status: 'Enabled' });
+    expect(statementsOf(named('MirrorBucketPolicy'))).toMatchObject([
+      { Effect: 'Deny', Action: 's3:*', Condition: { Bool: { 'aws:SecureTransport': 'false' } } },
+    ]);
+  });
+
+  test('only run scratch expires by age, and old versions last for graceDays', () => {
+    const { Rules } = synth({ retention: { graceDays: 11 } }).named('MirrorBucket').LifecycleConfiguration;
+    const byAge = Rules.filter((rule) => rule.ExpirationInDays && !rule.TagFilters);
+    expect(byAge.map((rule) => [rule.Prefix, rule.ExpirationInDays])).toEqual([
+      ['runs/staged/', 3],
+      ['runs/', 30],
+    ]);
+    const versions = Rules.filter((rule) => rule.NoncurrentVersionExpiration && !rule.Prefix);
+    expect(versions).toMatchObject([{ NoncurrentVersionExpiration: { NoncurrentDays: 11 } }]);
+    // S3 refuses these two beside a tag filter, and CDK does not notice.
+    const tidying = Rules.filter((rule) => rule.AbortIncompleteMultipartUpload || rule.ExpiredObjectDeleteMarker);
+    expect(tidying.map((rule) => rule.TagFilters)).toEqual([undefined, undefined]);
+  });
+
+  test('the table has the schema that local mode has, with TTL and recovery', () => {
+    expect(synth().named('MirrorTable')).toEqual({
+      ...TABLE_SCHEMA,
+      TimeToLiveSpecification: { AttributeName: 'ttl', Enabled: true },
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
+    });
+  });
+});
+
+describe('functions', () => {
+  test('each has a role and an expiring log group of its own, and fits a new account', () => {
+    const { all, template } = synth({ stack: { logDays: 90 } });
+    const lambdas = all('AWS::Lambda::Function');
+    expect(new Set(lambdas.map((lambda) => lambda.Role['Fn::GetAtt'][0])).size).toBe(lambdas.length);
+    for (const lambda of lambdas) {
+      expect(lambda).toMatchObject({ Runtime: 'nodejs24.x', Architectures: ['arm64'] });
+      expect(lambda.ReservedConcurrentExecutions).toBeUndefined();
+      expect(lambda.MemorySize).toBeLessThanOrEqual(3008);
+      expect(template.Resources[lambda.LoggingConfig.LogGroup.Ref].Properties.RetentionInDays).toBe(90);
+    }
+  });
+
+  test('each queue delivers one job at a time, waits six timeouts and ends in the dead letters', () => {
+    const { all, named, template } = synth();
+    for (const source of all('AWS::Lambda::EventSourceMapping')) {
+      const queue = template.Resources[source.EventSourceArn['Fn::GetAtt'][0]].Properties;
+      expect(source).toMatchObject({ BatchSize: 1, FunctionResponseTypes: ['ReportBatchItemFailures'] });
+      expect(queue.VisibilityTimeout).toBe(6 * template.Resources[source.FunctionName.Ref].Properties.Timeout);
+    }
+    const deadLetterTargetArn = named('MirrorReapFunctionSource').EventSourceArn;
+    for (const queue of ['MirrorPlanQueue', 'MirrorFetchQueue', 'MirrorComposeQueue']) {
+      expect(named(queue).RedrivePolicy).toEqual({ deadLetterTargetArn, maxReceiveCount: MAX_DELIVERIES });
+    }
+    expect(named('MirrorReapSchedule').ScheduleExpression).toBe('rate(5 minutes)');
+  });
+
+  test('fetch may queue work for itself, and reap may not', () => {
+    const { named } = synth();
+    expect(named('MirrorFetchFunction').RecursiveLoop).toBe('Allow');
+    expect(named('MirrorReapFunction').RecursiveLoop).toBeUndefined();
+  });
+
+  test('maxConnections becomes workers times connections', () => {
+    const { named } = synth({ koji: { ...koji, maxConnections: 64 } });
+    const shareOf = (name) => [
+      named(`Mirror${name}FunctionSource`).ScalingConfig.MaximumConcurrency,
+      variablesOf(named(`Mirror${name}Function`)).KOJI_CONNECTIONS,
+    ];
+    expect([shareOf('Plan'), shareOf('Fetch')]).toEqual([
+      [2, '1'],
+      [3, '15'],
+    ]);
+  });
+
+  test('a configuration too large for the environment travels with the code, without local paths', () => {
+    const tags = Array.from({ length: 300 }, (_, index) => ({ name: `tag-${index}` }));
+    const config = { koji: { ...koji, certFile: '/home/me/client.pem' }, tags, stack: { kojiSecret: 'koji' } };
+    const { named, codeDirOf } = synth(config);
+    const text = readFileSync(`${codeDirOf(named('MirrorFetchFunction'))}/config.json`, 'utf8');
+    expect(JSON.parse(text).tags).toHaveLength(300);
+    expect(text).not.toContain('/home/me');
+    expect(existsSync(`${codeDirOf(named('MirrorFetchFunction'))}/index.mjs`)).toBe(true);
+  });
+
+  test('the code is deployed again when the configuration changes, and only then', () => {
+    const codeOf = (config) => synth(config).named('MirrorPlanFunction').Code.S3Key;
+    expect(codeOf({})).toBe(codeOf({}));
+    expect(codeOf({ tags: [{ name: 'f44' }] })).not.toBe(codeOf({}));
+  });
+});
+
+describe('permissions', () => {
+  test('nobody may delete an object, and no action is a wildcard', () => {
+    const { all } = synth();
+    const actions = [...all('AWS::IAM::Policy'), ...all('AWS::IAM::ManagedPolicy')].flatMap(actionsOf);
+    expect(actions).toContain('s3:PutObject');
+    expect(actions.filter((action) => /^s3:Delete|\*/.test(action))).toEqual([]);
+    expect(all('AWS::IAM::Role').flatMap((role) => role.ManagedPolicyArns ?? [])).toEqual([]);
+  });
+
+  test('of the workers and the operator, only fetch may write mirrored content', () => {
+    const { named } = synth();
+    const contentFor = (name) =>
+      keysFor(named(name), 's3:PutObject').filter((key) => !/^(runs|index|composes)\//.test(key));
+    expect(contentFor('MirrorFetchRoleDefaultPolicy').sort()).toEqual(['koji/*', 'retained/*']);
+    for (const name of ['Plan', 'Compose', 'Reap']) expect(contentFor(`Mirror${name}RoleDefaultPolicy`)).toEqual([]);
+    expect(keysFor(named('MirrorOperatorPolicy'), 's3:PutObject')).toEqual([]);
+  });
+
+  test('whoever reads objects may list the bucket, so that a missing key is a 404', () => {
+    const { all } = synth();
+    const policies = [...all('AWS::IAM::Policy'), ...all('AWS::IAM::ManagedPolicy')];
+    const readers = policies.filter((policy) => actionsOf(policy).includes('s3:GetObject'));
+    expect(readers.length).toBeGreaterThan(2);
+    for (const policy of readers) {
+      expect(statementsOf(policy)).toContainEqual({
+        Action: 's3:ListBucket',
+        Effect: 'Allow',
+        Resource: expect.anything(),
+      });
+    }
+  });
+});
+
+describe('reaching Koji', () => {
+  const vpc = { id: 'vpc-01234567', subnetIds: ['subnet-01234567', 'subnet-89abcdef'] };
+
+  test('the configured secret and VPC go only to the functions that talk to Koji', () => {
+    const { named } = synth({ stack: { kojiSecret: 'koji/tls', vpc: { ...vpc, securityGroupIds: ['sg-01234567'] } } });
+    for (const name of ['Plan', 'Fetch']) {
+      const lambda = named(`Mirror${name}Function`);
+      expect(lambda.VpcConfig).toEqual({ SubnetIds: vpc.subnetIds, SecurityGroupIds: ['sg-01234567'] });
+      expect(variablesOf(lambda).KOJI_SECRET_ID).toBe('koji/tls');
+      expect(actionsOf(named(`Mirror${name}RoleDefaultPolicy`))).toEqual(
+        expect.arrayContaining(['secretsmanager:GetSecretValue', 'ec2:CreateNetworkInterface']),
+      );
+    }
+    expect(named('MirrorReapFunction').VpcConfig).toBeUndefined();
+    expect(Object.keys(variablesOf(named('MirrorReapFunction'))).join()).not.toContain('KOJI');
+    expect(actionsOf(named('MirrorReapRoleDefaultPolicy')).join()).not.toMatch(/secretsmanager|ec2/);
+  });
+
+  test('a secret and a VPC of the same app can be given as props', () => {
+    const { named } = synth({}, (stack) => ({ vpc: new Vpc(stack, 'Vpc'), kojiSecret: new Secret(stack, 'Tls') }));
+    const lambda = named('MirrorFetchFunction');
+    expect(lambda.VpcConfig.SubnetIds.map(({ Ref }) => Ref.slice(0, 10))).toEqual(['VpcPrivate', 'VpcPrivate']);
+    expect(variablesOf(lambda).KOJI_SECRET_ID.Ref).toMatch(/^Tls/);
+  });
+
+  test.each(['certFile', 'caFile'])('koji.%s without a secret is refused', (key) => {
+    expect(() => synth({ koji: { ...koji, [key]: 'koji.pem' } })).toThrow(new RegExp(`koji.${key} .*stack.kojiSecret`));
+  });
+
+  test('subnets without a VPC are refused', () => {
+    expect(() => synth({}, () => ({ vpcSubnets: {} }))).toThrow('no effect without a VPC');
+  });
+
+  test.each([
+    ['valueAsString', (name) => ({ koji, tags: [{ name: `f${name}` }] }), 'config.tags[0].name'],
+    ['valueAsNumber', (maxConnections) => ({ koji: { ...koji, maxConnections } }), 'config.koji.maxConnections'],
+  ])('a token (%s) in the configuration is refused by its key', (form, configWith, key) => {
+    const stack = newStack();
+    const token = new CfnParameter(stack, 'Parameter', { type: 'Number' })[form];
+    expect(() => new KojiMirror(stack, 'Mirror', { config: configWith(token) })).toThrow(`${key} is a CDK token`);
+  });
+});
+
+describe('several mirrors', () => {
+  test('one stack holds two, with their own outputs and metrics and no fixed names', () => {
+    const stack = newStack();
+    new KojiMirror(stack, 'Fedora', { config: { koji } });
+    new KojiMirror(new Construct(stack, 'el-10'), 'Mirror', { config: { koji } });
+    const { template, all } = templateOf(stack);
+    expect(Object.keys(template.Outputs)).toEqual(expect.arrayContaining(['FedoraTableName', 'el10MirrorTableName']));
+    expect(Object.values(template.Outputs).filter((output) => output.Export)).toEqual([]);
+    const names = all('AWS::Lambda::Function').map((lambda) => variablesOf(lambda).MIRROR_NAME);
+    expect([...new Set(names)]).toEqual(['test/Fedora', 'test/el10Mirror']);
+    const fixedNames = Object.values(template.Resources)
+      .flatMap(({ Properties = {} }) => Object.entries(Properties))
+      // The names of an inline policy and of a metric need not be unique.
+      .filter(
+        ([key, value]) => key.endsWith('Name') && typeof value === 'string' && !/^(Policy|Metric)Name$/.test(key),
+      );
+    expect(fixedNames).toEqual([]);
+  });
+
+  test('a nested stack can hold one', () => {
+    const stack = newStack();
+    const nested = new NestedStack(stack, 'Nested');
+    new KojiMirror(nested, 'Mirror', { config: { koji } });
+    templateOf(stack);
+    const { Outputs } = JSON.parse(readFileSync(`${stack.node.root.outdir}/${nested.templateFile}`, 'utf8'));
+    expect(Outputs).toHaveProperty('MirrorPlanQueueUrl');
+  });
+});
+
+describe('alarms', () => {
+  test('each goes to the topic and links to its own entry in the runbook', () => {
+    const { all, entries } = synth({ stack: { runbookUrl: 'https://wiki.test/runbook' } });
+    const [[topic]] = entries('AWS::SNS::Topic');
+    const anchors = all('AWS::CloudWatch::Alarm').map((alarm) => {
+      expect(alarm.AlarmActions).toEqual([{ Ref: topic }]);
+      return /https:\/\/wiki\.test\/runbook#(\w+)$/.exec(alarm.AlarmDescription)[1];
+    });
+    const headings = [...readFileSync('docs/runbook.md', 'utf8').matchAll(/^### (\w+)$/gm)];
+    expect(anchors.sort()).toEqual(headings.map(([, heading]) => heading.toLowerCase()).sort());
+  });
+
+  test('CloudWatch may publish to the topic, which mails the configured addresses', () => {
+    const { all, named } = synth({ stack: { alarmEmails: ['releng@koji.test'] } });
+    expect(statementsOf(named('MirrorAlarmsTopicPolicy'))).toContainEqual(
+      expect.objectContaining({ Effect: 'Allow', Principal: { Service: 'cloudwatch.amazonaws.com' } }),
+    );
+    expect(all('AWS::SNS::Subscription')).toMatchObject([{ Protocol: 'email', Endpoint: 'releng@koji.test' }]);
+  });
+});
