@@ -46,6 +46,10 @@ export function createProgram(done: (ok: boolean) => void): Command {
     .option('--task <id>', 'a scratch task to mirror (repeatable)', repeated(wholeNumber))
     .option('--sigkey <key>', 'signing key, best first; "unsigned" allows plain files (repeatable)', repeated(String))
     .option('--arch <arch>', 'only this arch, with noarch and src (repeatable)', repeated(String))
+    .option('--type <type>', 'only this build type, such as rpm or image (repeatable)', repeated(String))
+    .option('--logs', 'build logs too')
+    .option('--parents', 'the parents of container images too, to any depth')
+    .option('--image-rpms', 'the RPMs inside images too')
     .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
     .action(async (tag, own) => done(await (await import('./commands/sync.ts')).sync(tag, all<SyncOptions>(own))));
 

@@ -7,7 +7,7 @@ const FAILURES_SHOWN = 50;
 export function summaryOf(run: RunReport): string {
   const title = run.event === null ? run.subject : `${run.subject} at event ${run.event}`;
   if (run.unchanged) return `${title}: skipped, because nothing in it would change`;
-  const skipped = run.skipped > 0 ? `, ${run.skipped} skipped as metadata only` : '';
+  const skipped = run.skipped > 0 ? `, ${run.skipped} skipped, as Koji keeps no file` : '';
   const counts = `${run.fetched} fetched, ${run.present} already there, ${run.rebuilt} rebuilt, ${run.failed} failed`;
   return `${title}: ${counts}${skipped}, ${formatBytes(run.bytes)}`;
 }

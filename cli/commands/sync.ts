@@ -15,6 +15,10 @@ export interface SyncOptions extends CommonOptions {
   readonly task?: number[];
   readonly sigkey?: string[];
   readonly arch?: string[];
+  readonly type?: string[];
+  readonly logs?: boolean;
+  readonly parents?: boolean;
+  readonly imageRpms?: boolean;
   readonly event?: number;
 }
 
@@ -36,7 +40,7 @@ export async function sync(tag: string | undefined, options: SyncOptions): Promi
   return ok;
 }
 
-/** A configured tag brings its sigkeys and arches, unless flags replace them. */
+/** A configured tag brings its settings, unless flags replace them. */
 function selectionsOf(tag: string | undefined, options: SyncOptions, configured: Config['tags']): Selection[] {
   const { build: builds = [], task: tasks = [] } = options;
   const sigkeys = options.sigkey && normalizeSigkeys(options.sigkey);
@@ -53,6 +57,10 @@ function selectionsOf(tag: string | undefined, options: SyncOptions, configured:
       tasks,
       sigkeys: sigkeys ?? settings?.sigkeys ?? [],
       arches: arches?.data ?? settings?.arches,
+      types: options.type ?? settings?.types,
+      logs: options.logs ?? settings?.logs,
+      parents: options.parents ?? settings?.parents,
+      imageRpms: options.imageRpms ?? settings?.imageRpms,
     };
   };
   if (tag !== undefined || builds.length > 0 || tasks.length > 0) return [select(tag)];

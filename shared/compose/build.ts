@@ -8,6 +8,7 @@ import type { ComposeJob } from '../runs/jobs.ts';
 import { getRun } from '../runs/run.ts';
 import { contentDigest, fixContents } from './contents.ts';
 import { writeDirectories } from './directories.ts';
+import { writeImages } from './image-manifests.ts';
 import { productmdJson } from './json.ts';
 import { digestFile, manifestJson } from './manifest.ts';
 import { CHANGES_PATH, DIGEST_PATH, KEYS_PATH, MANIFEST_PATH } from './names.ts';
@@ -43,8 +44,9 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   const problems = await writeRepositories(backend, writer, compose.id, head, trees, signal);
   if (problems.length > 0) return problems;
 
-  await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config));
+  await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config, head.images));
   await writer.write('compose/metadata/rpms.json', rpmsJson(compose, trees, packages));
+  await writeImages(writer, compose, head.images, rows);
   if (head.changes) await writer.write(CHANGES_PATH, productmdJson(head.changes));
   const keys = head.config.publicKeys.filter(isKeyText);
   if (keys.length > 0) await writer.write(KEYS_PATH, Buffer.from(`${keys.join('\n')}\n`));
@@ -59,11 +61,12 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   await writeDirectories(backend.store, compose.id, writer.files());
 
   const linked = new Map(files.flatMap(({ source, sizeBytes }) => (source ? [[source.path, sizeBytes] as const] : [])));
+  const imagePaths = new Set(head.images.map(({ kojiPath }) => kojiPath));
   const { changes } = head;
   const built: Compose['built'] = {
     digest: manifest.sha256,
     contentDigest: content,
-    packages: linked.size,
+    packages: [...linked.keys()].filter((path) => !imagePaths.has(path)).length,
     bytes: [...linked.values()].reduce((sum, sizeBytes) => sum + sizeBytes, 0),
     changes: changes && {
       since: changes.since,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { buildOfEntry } from '../koji/entries.ts';
 import type { KojiFile } from '../koji/files.ts';
 import { nvr } from '../koji/rpms.ts';
 
@@ -42,7 +43,8 @@ function buildsOf(rows: readonly Row[]): Map<string, { label: string; digests: s
 }
 
 function identify(file: KojiFile): [name: string, label: string] {
-  if (file.kind === 'rpm') return [file.rpm.build.name, nvr(file.rpm.build)];
-  const task = `task ${file.scratchBuild ?? file.taskId}`;
+  const build = buildOfEntry(file);
+  if (build) return [build.name, nvr(build)];
+  const task = file.kind === 'scratch' ? `task ${file.scratchBuild ?? file.taskId}` : file.path;
   return [task, task];
 }

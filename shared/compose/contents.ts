@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { inGroups } from '../concurrency.ts';
 import { isSourceArch } from '../koji/arches.ts';
+import { isFile } from '../koji/entries.ts';
 import { KojiFile } from '../koji/files.ts';
-import { isFile } from '../koji/selection.ts';
 import { LIST_PREFIX, listKey } from '../mirror/file-lists.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { getRecords, HeaderLocation, kojiKey } from '../mirror/records.ts';
@@ -101,7 +101,7 @@ async function withFacts(
 }
 
 /** The same for two composes that differ only in their ID and in when they were made. */
-export function contentDigest({ config, groups }: RecipeHead, rows: readonly Content[]): string {
+export function contentDigest({ config, groups, images }: RecipeHead, rows: readonly Content[]): string {
   const {
     trigger: _trigger,
     signingWaitSeconds: _wait,
@@ -109,7 +109,7 @@ export function contentDigest({ config, groups }: RecipeHead, rows: readonly Con
     maxDelaySeconds: _delay,
     ...shaping
   } = config;
-  const hash = createHash('sha256').update(JSON.stringify([shaping, groups]));
+  const hash = createHash('sha256').update(JSON.stringify([shaping, groups, images.map(({ path }) => path)]));
   for (const line of rows.map(({ file, sha256 }) => `${sha256} ${file.path.split('/').pop()}\n`).sort())
     hash.update(line);
   return hash.digest('hex');

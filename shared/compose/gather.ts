@@ -1,11 +1,13 @@
 import type { ComposeConfig } from '../config/compose.ts';
 import type { KojiClient } from '../koji/client.ts';
+import type { Entry } from '../koji/entries.ts';
 import type { ScratchFile } from '../koji/files.ts';
 import { getGroups, type KojiGroup } from '../koji/groups.ts';
 import { getBuilds, listBuilds, listTag } from '../koji/listing.ts';
 import { type KojiRpm, nvra } from '../koji/rpms.ts';
-import { type Entry, resolveRpms, scratchEntry } from '../koji/selection.ts';
+import { resolveRpms, scratchEntry } from '../koji/selection.ts';
 import { listScratchRpms } from '../koji/tasks.ts';
+import { gatherImages, type Image } from './images.ts';
 import { categoryOf, type Package, packageOfRpm, packageOfScratch } from './packages.ts';
 import { selectionProblems, selectTrees } from './trees.ts';
 
@@ -13,6 +15,7 @@ type Candidate = Package & { readonly rpm?: KojiRpm; readonly scratch?: ScratchF
 
 export interface Gathered {
   readonly groups: KojiGroup[];
+  readonly images: Image[];
   readonly entries: Entry[];
   readonly skipped: number;
 }
@@ -61,7 +64,9 @@ export async function gather(
   const entries = (await resolveRpms(koji, rpms, config.sigkeys, signal)).concat(
     needed.flatMap((pkg) => pkg.scratch ?? []),
   );
-  return { groups, entries: problems.concat(entries), skipped: tagged.metadataOnly + extra.metadataOnly };
+  const pictured = await gatherImages(koji, config, event, signal);
+  const skipped = tagged.metadataOnly.length + extra.metadataOnly.length + pictured.skipped;
+  return { groups, images: pictured.images, entries: problems.concat(entries, pictured.entries), skipped };
 }
 
 async function scratchCandidates(

@@ -1,14 +1,16 @@
 import { z } from 'zod';
 import { ComposeConfig } from '../config/compose.ts';
+import { Entry } from '../koji/entries.ts';
 import { KojiGroup } from '../koji/groups.ts';
 import { KojiEvent } from '../koji/listing.ts';
-import { Entry } from '../koji/selection.ts';
+import { Image } from './images.ts';
 
 const RecipeHead = z.object({
   event: KojiEvent,
   skipped: z.number(),
   config: ComposeConfig,
   groups: z.array(KojiGroup),
+  images: z.array(Image),
 });
 export type RecipeHead = z.infer<typeof RecipeHead>;
 

@@ -1,6 +1,7 @@
+import { isFile } from '../koji/entries.ts';
 import { NotInKoji } from '../koji/files.ts';
 import { pinEvent } from '../koji/listing.ts';
-import { isFile, resolveRpms } from '../koji/selection.ts';
+import { resolveRpms } from '../koji/selection.ts';
 import { listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { finishRun } from '../runs/ending.ts';
@@ -29,9 +30,9 @@ export async function prepareCompose(
     if (!config)
       throw new NotInKoji(`The mirror's configuration has no compose named ${request.name}. Is the stack up to date?`);
     const event = await pinEvent(koji, request.event, signal);
-    const { entries, skipped, groups } = await gather(koji, config, event.id, signal);
+    const { entries, skipped, groups, images } = await gather(koji, config, event.id, signal);
     gathered = true;
-    return { head: { event, skipped, config, groups }, rows: entries };
+    return { head: { event, skipped, config, groups, images }, rows: entries };
   });
   const { config, event } = draft.head;
 

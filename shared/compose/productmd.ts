@@ -1,4 +1,5 @@
 import type { ComposeConfig } from '../config/compose.ts';
+import type { Image } from './images.ts';
 import { productmdJson } from './json.ts';
 import { type Category, packageHref, treePath } from './names.ts';
 import { categoryOf, nevra } from './packages.ts';
@@ -13,11 +14,19 @@ export function productmdFile(kind: string, { id, date, type, respin }: Compose,
   });
 }
 
-export function composeInfo(compose: Compose, { release }: ComposeConfig): Buffer {
+export function composeInfo(compose: Compose, { release }: ComposeConfig, images: readonly Image[]): Buffer {
   const variants = Object.entries(compose.variants).map(([uid, arches]) => {
     const byArch = (category: Category, suffix = ''): Record<string, string> =>
       Object.fromEntries(arches.map((arch) => [arch, `${treePath(uid, arch, category)}${suffix}`]));
+    const ofImages = (folder: string): Record<string, string> | undefined => {
+      const filled = arches.filter((arch) => images.some(({ path }) => path.startsWith(`${uid}/${arch}/${folder}/`)));
+      return filled.length > 0
+        ? Object.fromEntries(filled.map((arch) => [arch, `${uid}/${arch}/${folder}`]))
+        : undefined;
+    };
     const paths = {
+      isos: ofImages('iso'),
+      images: ofImages('images'),
       os_tree: byArch('binary'),
       packages: byArch('binary', '/Packages'),
       repository: byArch('binary'),

@@ -20,6 +20,7 @@ const RepoIndexes = { head: z.object({}), row: z.object({ tree: z.string(), inde
 export function storedPackages(rows: readonly Content[]): StoredPackage[] {
   return rows.flatMap((content) => {
     const { file, facts } = content;
+    if (file.kind !== 'rpm' && file.kind !== 'scratch') return [];
     const pkg = file.kind === 'rpm' ? packageOfRpm(file.rpm) : packageOfScratch(file);
     return pkg ? [{ ...pkg, ...facts, fileName: file.path.slice(file.path.lastIndexOf('/') + 1), content }] : [];
   });

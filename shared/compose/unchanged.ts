@@ -1,4 +1,4 @@
-import { type Entry, isFile } from '../koji/selection.ts';
+import { type Entry, isFile } from '../koji/entries.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { checkPresence } from '../mirror/presence.ts';
 import { contentDigest, storedContents } from './contents.ts';

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { buildOfEntry } from '../koji/entries.ts';
 import { nvr } from '../koji/rpms.ts';
 import { type ObjectStore, putObject, readObject } from '../storage/object-store.ts';
 import type { Content } from './contents.ts';
@@ -39,7 +40,12 @@ export class ComposeWriter {
 
   /** Gives a mirrored file a path in the compose. Nothing is copied. */
   link(path: string, { file, sha256, sizeBytes, verifiedBy }: Content): void {
-    const origin = file.kind === 'rpm' ? { build: nvr(file.rpm.build), sigkey: file.sigkey } : { task: file.taskId };
+    const build = buildOfEntry(file);
+    const origin = {
+      build: build && nvr(build),
+      sigkey: file.kind === 'rpm' ? file.sigkey : undefined,
+      task: file.kind === 'scratch' ? file.taskId : undefined,
+    };
     this.#files.set(path, { path, sizeBytes, sha256, verifiedBy, source: { path: file.path, ...origin } });
   }
 }

@@ -70,6 +70,8 @@ const Variant = z.strictObject({
   include: listOf(Pattern, 'Binary packages, as name or name.arch with globs. Default: all, unless groups are named.'),
   exclude: listOf(Pattern, 'Packages to leave out, in the same form. Default: none.'),
   groups: listOf(z.string().trim().min(1), 'Groups of the tag whose packages are included. Default: none.'),
+  imageBuilds: listOf(z.string().trim().min(1), 'Image and container builds, by NVR. Default: none.'),
+  imageTags: listOf(TagName, 'Tags whose latest image and container builds are included. Default: none.'),
 });
 export type VariantConfig = z.output<typeof Variant>;
 

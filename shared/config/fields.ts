@@ -72,3 +72,7 @@ export function requireUniqueNames(entries: readonly { name: string }[], context
     seen.add(name);
   });
 }
+
+export const BuildTypes = z
+  .array(textLike(/^[\w.+-]+$/, 'a build type. List each by itself, as in [rpm, image]'))
+  .min(1, 'the list is empty. Name at least one build type.');

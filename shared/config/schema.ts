@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ComposeConfig } from './compose.ts';
-import { Arches, BaseUrl, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
+import { Arches, BaseUrl, BuildTypes, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
 import { GatewayConfig } from './gateway.ts';
 import { RelayConfig } from './relay.ts';
 import { StackConfig } from './stack.ts';
@@ -18,6 +18,10 @@ const Koji = z.strictObject({
     .array(Host)
     .default(() => [])
     .describe('Other hosts that Koji may redirect a download to. Default: none.'),
+  refuseUnverified: z
+    .boolean()
+    .optional()
+    .describe('Whether to refuse files for which Koji has no checksum. Default: false.'),
   caFile: Path.optional().describe(
     "For the command: a PEM file with the CA of Koji's certificate, relative to this file. Default: Node's CAs.",
   ),
@@ -33,6 +37,13 @@ const Tag = z.strictObject({
   name: TagName.describe('The name of the Koji tag. Required, and unique.'),
   sigkeys: Sigkeys,
   arches: Arches.optional().describe('The arches to mirror; noarch and src come along. Default: all.'),
+  types: BuildTypes.optional().describe('The build types to mirror, such as rpm or image. Default: all.'),
+  logs: z.boolean().optional().describe('Whether build logs come along. Default: false.'),
+  parents: z
+    .boolean()
+    .optional()
+    .describe('Whether the parents of container images come along, to any depth. Default: false.'),
+  imageRpms: z.boolean().optional().describe('Whether the RPMs inside images come along. Default: false.'),
 });
 
 const Retention = z.strictObject({

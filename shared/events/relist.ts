@@ -1,7 +1,9 @@
 import { z } from 'zod';
+import { type Entry, packageOf } from '../koji/entries.ts';
 import { Ancestry, changesIn, History, historyCalls, pinTag, type TagChange } from '../koji/history.ts';
 import { orThrow } from '../koji/listing.ts';
-import { type Entry, packageOf, resolvePackages, resolveSelection } from '../koji/selection.ts';
+import { resolvePackages, resolveSelection } from '../koji/selection.ts';
+import { askingOf } from '../mirror/asking.ts';
 import { FileList, listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import type { FollowRequest } from '../runs/run.ts';
@@ -35,8 +37,8 @@ export async function relist(mirror: Mirror, request: FollowRequest, signal: Abo
 
   const relisted = usable && packagesToRelist(request, usable, ancestry, changes);
   const listed = await (relisted
-    ? resolvePackages(koji, selection, [...relisted], event.id, signal)
-    : resolveSelection(koji, selection, event.id, signal));
+    ? resolvePackages(askingOf(mirror, signal), selection, [...relisted], event.id)
+    : resolveSelection(askingOf(mirror, signal), selection, event.id));
   const kept = relisted ? usable.rows.filter((entry) => !relisted.has(packageOf(entry) ?? '')) : [];
 
   const since = new Map(
@@ -62,7 +64,9 @@ function packagesToRelist(
     JSON.stringify(ancestry) !== JSON.stringify(base.head.ancestry) || news.some((change) => change.package === null);
   // A volume move or a draft's promotion marks the tag as changed, and leaves no history.
   const unexplained = request.changed && news.length === 0;
-  if (missedOne || reshaped || unexplained) return undefined;
+  // What an image brings along is from other packages than its own.
+  const entangled = request.selection.parents || request.selection.imageRpms;
+  if (missedOne || reshaped || unexplained || entangled) return undefined;
 
   const builds = new Set(request.builds);
   const packages = new Set([...request.packages, ...news.flatMap((change) => change.package ?? [])]);

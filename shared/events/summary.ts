@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import { buildOfEntry, type Entry } from '../koji/entries.ts';
 import { Ancestry } from '../koji/history.ts';
 import { KojiEvent } from '../koji/listing.ts';
 import { nvra } from '../koji/rpms.ts';
-import type { Entry } from '../koji/selection.ts';
 import { UNSIGNED } from '../koji/sigkey.ts';
 import { LIST_PREFIX } from '../mirror/file-lists.ts';
 
@@ -38,7 +38,7 @@ export function summaryKey(runId: string): string {
 }
 
 export function buildIdsOf(entries: readonly Entry[]): number[] {
-  return [...new Set(entries.flatMap((entry) => ('rpm' in entry ? [entry.rpm.build.id] : [])))];
+  return [...new Set(entries.flatMap((entry) => buildOfEntry(entry)?.id ?? []))];
 }
 
 export function summarize(

@@ -20,10 +20,13 @@ export function watchFor({ tags }: Config, { name, tag, sigkeys, arches }: Compo
   const covering = tags.find(
     (entry) =>
       entry.name === tag &&
+      (entry.types?.includes('rpm') ?? true) &&
       entry.sigkeys.join() === sigkeys.join() &&
       arches.every((arch) => entry.arches?.includes(arch) ?? true),
   );
-  return covering ? watchOfTag(covering) : { ...watchOfTag({ name: tag, sigkeys, arches }), id: `${tag} for ${name}` };
+  return covering
+    ? watchOfTag(covering)
+    : { ...watchOfTag({ name: tag, sigkeys, arches, types: ['rpm'] }), id: `${tag} for ${name}` };
 }
 
 export function watchOfTag({ name, ...settings }: Config['tags'][number]): Watch {

@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.ts';
 import { FileError, type KojiFile } from '../koji/files.ts';
-import { currentChecks } from '../koji/signatures.ts';
+import { checkNow } from '../koji/locate.ts';
 import { kojiKey, type ObjectRecord, recordKey, type Stored, satisfies, sourceOf } from '../mirror/records.ts';
 import type { Gateway } from './gateway.ts';
 
@@ -50,10 +50,12 @@ export async function noteUse(
 
 async function askHub({ mirror, turns }: Gateway, stored: Stored): Promise<Verdict> {
   const file = sourceOf(stored);
-  if (file.kind !== 'rpm') return 'current';
+  const isHeader = file.kind === 'attachment' && file.role === 'signature';
+  // Only signing changes a file that Koji has.
+  if (file.kind !== 'rpm' && !isHeader) return 'current';
   const endTurn = await turns();
   if (!endTurn) throw new Error('All connections to Koji are in use.');
-  const [check] = await currentChecks(mirror.koji, [file], AbortSignal.timeout(HUB_PATIENCE_MS)).finally(endTurn);
+  const check = await checkNow(mirror.koji, file, AbortSignal.timeout(HUB_PATIENCE_MS)).finally(endTurn);
   if (check instanceof FileError) return check.kind === 'unsigned' ? 'withdrawn' : 'current';
   return !check || satisfies(stored, check) ? 'current' : { ...file, check };
 }

@@ -122,6 +122,8 @@ async function handToWorkers(
 function refusal({ mirror }: Gateway, { file, cause, message }: Failure): HttpError {
   mirror.telemetry.log('warn', message, { path: file, cause });
   if (cause === 'missing' || cause === 'unsigned') return notInKoji();
+  if (cause === 'unverifiable')
+    return new HttpError(403, 'Koji has no checksum for this file, and this mirror refuses such files.');
   if (cause === 'unavailable') return tryLater('Koji cannot deliver this file at the moment.');
   return new HttpError(502, "What Koji sent for this file failed verification. The gateway's log has the details.");
 }

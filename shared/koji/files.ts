@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { KojiRpm } from './rpms.ts';
+import { KojiBuild, KojiRpm } from './rpms.ts';
 
 /** What proves a file's bytes right. */
 export const Check = z.discriminatedUnion('method', [
@@ -9,6 +9,9 @@ export const Check = z.discriminatedUnion('method', [
   z.object({ method: z.literal('payloadhash+sighash'), payloadhash: z.string(), sighashes: z.array(z.string()) }),
   /** For scratch RPMs, of which the hub knows nothing. */
   z.object({ method: z.literal('rpm-digests') }),
+  z.object({ method: z.literal(['md5', 'sha1']), digest: z.string() }),
+  /** Koji has no checksum for it. */
+  z.object({ method: z.literal('none') }),
 ]);
 export type Check = z.infer<typeof Check>;
 
@@ -33,14 +36,29 @@ const ScratchFile = z.object({
 });
 export type ScratchFile = z.infer<typeof ScratchFile>;
 
+const ArchiveFile = z.object({
+  kind: z.literal('archive'),
+  ...common,
+  build: KojiBuild,
+  archive: z.object({ id: z.number(), btype: z.string(), arch: z.string().optional() }),
+});
+
+/** A file that comes with a build or a task, and has no row of its own in Koji. Its size is 0 if unknown. */
+const AttachedFile = z.object({
+  kind: z.literal('attachment'),
+  ...common,
+  role: z.enum(['metadata', 'log', 'signature', 'sidecar', 'output']),
+  build: KojiBuild.optional(),
+});
+
 /** A file on Koji's volume, with all it takes to fetch and verify it. */
-export const KojiFile = z.discriminatedUnion('kind', [RpmFile, ScratchFile]);
+export const KojiFile = z.discriminatedUnion('kind', [RpmFile, ScratchFile, ArchiveFile, AttachedFile]);
 export type KojiFile = z.infer<typeof KojiFile>;
 
 export const Failure = z.object({
   /** A path under topdir, or an NVRA when no path could be chosen. */
   file: z.string(),
-  cause: z.enum(['unsigned', 'mismatch', 'missing', 'unavailable', 'invalid']),
+  cause: z.enum(['unsigned', 'mismatch', 'missing', 'unavailable', 'invalid', 'unverifiable']),
   message: z.string(),
 });
 export type Failure = z.infer<typeof Failure>;

@@ -6,8 +6,11 @@ import { BUILD_COMPLETE, BuildRow, buildOf, type KojiBuild, type KojiRpm, RpmRow
 
 export interface RpmListing {
   readonly rpms: KojiRpm[];
-  /** RPMs that Koji records without keeping a file. */
-  readonly metadataOnly: number;
+  readonly builds: readonly KojiBuild[];
+  /** The arch of each RPM that Koji records without keeping a file. */
+  readonly metadataOnly: readonly string[];
+  /** The IDs of builds whose RPMs were neither imported by hand nor built by a task of Koji's own. */
+  readonly perhapsGenerated: readonly number[];
 }
 
 export const KojiEvent = z.object({ id: z.number(), ts: z.number() });
@@ -37,10 +40,9 @@ export async function listTag(koji: KojiClient, tag: string, event: number, sign
     (path[0] === 0 ? RpmRow : BuildRow).safeParse(row).data ?? row;
   try {
     const [rpms, builds] = await koji.call('listTaggedRPMS', params, TaggedRpms, { signal, onItem });
-    return listingOf(rpms, builds.map(buildOf));
+    return listingOf(rpms, builds.map(buildOf), builtByTasks(builds));
   } catch (error) {
-    if (!(error instanceof KojiFault && /(No such|Invalid) tag/i.test(error.message))) throw error;
-    throw new NotInKoji(`Koji has no tag named ${tag} at event ${event}. Check the name with: koji list-tags`);
+    throw explained(error, tag, event);
   }
 }
 
@@ -59,6 +61,7 @@ export async function listPackages(
   return listingOf(
     answers.flatMap(([rpms]) => rpms),
     answers.flatMap(([, builds]) => builds.map(buildOf)),
+    builtByTasks(answers.flatMap(([, builds]) => builds)),
   );
 }
 
@@ -85,12 +88,38 @@ export async function listBuilds(
   return listingOf(answers.flatMap(orThrow), builds);
 }
 
+export async function listTaggedBuilds(
+  koji: KojiClient,
+  tag: string,
+  event: number,
+  signal?: AbortSignal,
+): Promise<KojiBuild[]> {
+  const params = [tag, kwargs({ event, inherit: true, latest: true })];
+  const rows = await koji.call('listTagged', params, z.array(BuildRow), { signal }).catch((error: unknown) => {
+    throw explained(error, tag, event);
+  });
+  return rows.map(buildOf);
+}
+
+function explained(error: unknown, tag: string, event: number): unknown {
+  if (!(error instanceof KojiFault && /(No such|Invalid) tag/i.test(error.message))) return error;
+  return new NotInKoji(`Koji has no tag named ${tag} at event ${event}. Check the name with: koji list-tags`);
+}
+
+function builtByTasks(builds: readonly BuildRow[]): Set<number> {
+  return new Set(builds.filter((build) => typeof build.task_id === 'number').map((build) => build.id));
+}
+
 export function orThrow<T>(answer: T | KojiFault): T {
   if (answer instanceof KojiFault) throw answer;
   return answer;
 }
 
-export function listingOf(rows: readonly RpmRow[], builds: readonly KojiBuild[]): RpmListing {
+export function listingOf(
+  rows: readonly RpmRow[],
+  builds: readonly KojiBuild[],
+  ownBuilds: ReadonlySet<number> = new Set(),
+): RpmListing {
   const buildsById = new Map(builds.map((build) => [build.id, build]));
   const rpms = rows
     .filter((row) => !row.metadata_only)
@@ -99,5 +128,7 @@ export function listingOf(rows: readonly RpmRow[], builds: readonly KojiBuild[])
       if (!build) throw new NotInKoji(`The hub lists RPM ${row.id} without its build ${row.build_id}.`);
       return rpmOf(row, build);
     });
-  return { rpms, metadataOnly: rows.length - rpms.length };
+  const generated = rows.filter((row) => typeof row.buildroot_id === 'number' && !ownBuilds.has(row.build_id));
+  const metadataOnly = rows.filter((row) => row.metadata_only).map((row) => row.arch);
+  return { rpms, builds, metadataOnly, perhapsGenerated: [...new Set(generated.map((row) => row.build_id))] };
 }

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { type KojiClient, kwargs } from './client.ts';
 import { KojiFault } from './errors.ts';
-import { FileError, type KojiFile, type RpmFile } from './files.ts';
+import { type Check, FileError, type KojiFile, type RpmFile } from './files.ts';
 import { listingOf, orThrow } from './listing.ts';
+import { locateAttached, locateSignatureHeader } from './locate-attached.ts';
 import { BUILD_COMPLETE, BuildRow, buildOf, type KojiBuild, type KojiRpm, nvr, nvra, RpmRow } from './rpms.ts';
 import { currentChecks } from './signatures.ts';
 import { listOutputs } from './tasks.ts';
@@ -39,10 +40,13 @@ export function locate(koji: KojiClient, place: Place, signal: AbortSignal): Pro
 }
 
 async function locateInBuild(koji: KojiClient, place: BuildPlace, signal: AbortSignal): Promise<KojiFile | undefined> {
-  const signed = place.rest[0] === 'data' && place.rest[1] === 'signed';
-  const [arch, file = '', ...more] = place.rest.slice(signed ? 3 : 0);
-  if (more.length > 0 || !file.endsWith(`.${arch}.rpm`)) return undefined;
-  const name = file.slice(0, -'.rpm'.length);
+  const wanted = rpmAt(place.rest);
+  if (!wanted) {
+    const [answer] = await koji.multiCall([{ method: 'getBuild', params: [nvr(place)] }], z.unknown(), { signal });
+    const build = buildAt(place, answer);
+    return build && locateAttached(koji, build, place.path, place.rest, signal);
+  }
+  const { name, sigkey, headerOnly } = wanted;
 
   const calls = [
     { method: 'getBuild', params: [nvr(place)] },
@@ -52,13 +56,21 @@ async function locateInBuild(koji: KojiClient, place: BuildPlace, signal: AbortS
   const build = buildAt(place, buildAnswer);
   const rpm = build && (await rpmNamed(koji, build, name, rpmAnswer, signal));
   if (!rpm) return undefined;
+  if (headerOnly) return locateSignatureHeader(koji, rpm, sigkey ?? '', place.path, signal);
 
-  const sigkey = signed ? (place.rest[2] ?? null) : null;
   const found: RpmFile = { kind: 'rpm', path: place.path, sizeBytes: rpm.sizeBytes, rpm, sigkey };
   const [check] = await currentChecks(koji, [found], signal);
   if (!(check instanceof FileError)) return { ...found, check };
   if (check.kind === 'unsigned') return undefined;
   throw check;
+}
+
+/** The RPM whose plain file, signed copy or signature header is at these names within a build's folder. */
+function rpmAt(rest: readonly string[]): { name: string; sigkey: string | null; headerOnly: boolean } | undefined {
+  const pattern = /^(?:data\/signed\/([^/]+)\/|(data\/sigcache\/)(?:([^/]+)\/)?)?([^/]+)\/([^/]+\.\4)\.rpm(\.sig)?$/;
+  const [, signedBy, sigcache, headerOf, , name, sig] = pattern.exec(rest.join('/')) ?? [];
+  if (name === undefined || Boolean(sigcache) !== Boolean(sig)) return undefined;
+  return { name, sigkey: signedBy ?? headerOf ?? null, headerOnly: Boolean(sig) };
 }
 
 function buildAt(place: BuildPlace, answer: unknown): KojiBuild | undefined {
@@ -94,9 +106,23 @@ async function locateInTask(koji: KojiClient, place: TaskPlace, signal: AbortSig
   if (!task) return undefined;
   const outputs = await listOutputs(koji, [taskId], signal);
   const output = outputs.find(({ name, volume }) => name === place.rest.join('/') && volume === place.volume);
-  if (!output?.name.endsWith('.rpm')) return undefined;
+  if (!output) return undefined;
   if (!ENDED_TASK_STATES.includes(task.state)) {
     throw new FileError('unavailable', `task ${taskId} is still running, so its output may yet change.`);
   }
-  return { kind: 'scratch', path, sizeBytes: output.sizeBytes, check: { method: 'rpm-digests' }, taskId };
+  const { sizeBytes } = output;
+  if (!path.endsWith('.rpm')) return { kind: 'attachment', role: 'output', path, sizeBytes, check: { method: 'none' } };
+  return { kind: 'scratch', path, sizeBytes, check: { method: 'rpm-digests' }, taskId };
+}
+
+/** What the hub says now of a file that signing can change. Any other keeps the check that it has. */
+export async function checkNow(
+  koji: KojiClient,
+  file: KojiFile,
+  signal: AbortSignal,
+): Promise<Check | FileError | undefined> {
+  if (file.kind === 'rpm') return (await currentChecks(koji, [file], signal))[0];
+  const place = file.kind === 'attachment' && file.role === 'signature' ? placeOf(file.path.split('/')) : undefined;
+  if (!place) return file.check;
+  return (await locate(koji, place, signal))?.check ?? new FileError('unsigned', 'Koji no longer has this signature.');
 }

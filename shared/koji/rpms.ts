@@ -33,6 +33,7 @@ export const BuildRow = z.object({
   release: z.string(),
   state: z.number(),
   volume_name: z.string().nullish(),
+  task_id: z.number().nullish(),
 });
 export type BuildRow = z.infer<typeof BuildRow>;
 
@@ -47,6 +48,7 @@ export const RpmRow = z.object({
   size: z.coerce.number(),
   payloadhash: z.string(),
   build_id: z.number(),
+  buildroot_id: z.number().nullish(),
   metadata_only: z.boolean().nullish(),
 });
 export type RpmRow = z.infer<typeof RpmRow>;

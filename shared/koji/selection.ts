@@ -1,11 +1,17 @@
 import { z } from 'zod';
+import { mapLimited } from '../concurrency.ts';
 import { archFilter } from './arches.ts';
+import { buildFileEntries, listLogs } from './build-files.ts';
+import { type BuildDetails, buildsWithArchives, getBuildDetails } from './builds.ts';
 import type { KojiClient } from './client.ts';
+import { type Entry, failureEntry, unlessUnsafe } from './entries.ts';
 import { KojiFault } from './errors.ts';
-import { Failure, KojiFile } from './files.ts';
-import { getBuilds, listBuilds, listPackages, listTag } from './listing.ts';
-import { taskOutputPath, UnsafePath } from './paths.ts';
-import { KojiRpm, nvra } from './rpms.ts';
+import { NotInKoji } from './files.ts';
+import type { ReadFile } from './generator-metadata.ts';
+import { parentsOf, rpmsInside } from './lineage.ts';
+import { getBuilds, listBuilds, listPackages, listTag, type RpmListing } from './listing.ts';
+import { taskOutputPath } from './paths.ts';
+import { type KojiRpm, nvra } from './rpms.ts';
 import { chooseFile, getSignatures, signedBy } from './signatures.ts';
 import { listScratchRpms, type TaskOutput } from './tasks.ts';
 
@@ -16,72 +22,136 @@ export const Selection = z.object({
   tasks: z.array(z.number()).default([]),
   sigkeys: z.array(z.string()).default([]),
   arches: z.array(z.string()).optional(),
+  /** Build types, such as rpm or image. All if absent. */
+  types: z.array(z.string()).optional(),
+  logs: z.boolean().optional(),
+  parents: z.boolean().optional(),
+  imageRpms: z.boolean().optional(),
 });
 export type Selection = z.infer<typeof Selection>;
 
-/** One thing that a selection holds: a file to mirror, an RPM that lacks a wanted signature, or a dead end. */
-export const Entry = z.discriminatedUnion('kind', [
-  ...KojiFile.options,
-  z.object({ kind: z.literal('unsigned'), rpm: KojiRpm, has: z.array(z.string()), sinceMs: z.number().optional() }),
-  z.object({ kind: z.literal('failure'), failure: Failure, package: z.string().optional() }),
-]);
-export type Entry = z.infer<typeof Entry>;
-
-export function isFile(entry: Entry): entry is KojiFile {
-  return 'path' in entry;
+/** How to ask. */
+export interface Asking {
+  readonly koji: KojiClient;
+  readonly read: ReadFile;
+  /** Whether a generator's metadata.json, which nothing can verify, comes along. */
+  readonly withMetadata: boolean;
+  readonly signal: AbortSignal;
 }
 
-/** The Koji package whose build an entry is from. */
-export function packageOf(entry: Entry): string | undefined {
-  if ('rpm' in entry) return entry.rpm.build.name;
-  return entry.kind === 'failure' ? entry.package : undefined;
+export interface Resolved {
+  readonly entries: Entry[];
+  /** Things that Koji records without having a file. */
+  readonly skipped: number;
 }
 
 /** Asks the hub what a selection holds at one event. Throws NotInKoji. */
-export async function resolveSelection(
-  koji: KojiClient,
-  selection: Selection,
-  event: number,
-  signal?: AbortSignal,
-): Promise<{ entries: Entry[]; skipped: number }> {
-  const wanted = archFilter(selection.arches);
-  const listings = [await listBuilds(koji, await getBuilds(koji, [...new Set(selection.builds)], signal), signal)];
-  if (selection.tag !== undefined) listings.push(await listTag(koji, selection.tag, event, signal));
-  const rpms = new Map(listings.flatMap((listing) => listing.rpms).map((rpm) => [rpm.id, rpm]));
+export async function resolveSelection(asking: Asking, selection: Selection, event: number): Promise<Resolved> {
+  const { koji, signal } = asking;
+  const { tag, types, arches } = selection;
+  if (types) await requireTypes(koji, types, signal);
+  const named = await listBuilds(koji, await getBuilds(koji, [...new Set(selection.builds)], signal), signal);
+  const listings = [named];
+  let withArchives = named.builds.map(({ id }) => id);
+  if (tag !== undefined) {
+    // The second listing does not wait for the first, whose error is the one that explains a wrong name.
+    const archived = types?.every((type) => type === 'rpm')
+      ? Promise.resolve([])
+      : buildsWithArchives(koji, tag, event, signal);
+    const [tagged] = await Promise.all([listTag(koji, tag, event, signal), archived.catch(() => undefined)]);
+    listings.push(tagged);
+    withArchives = withArchives.concat(await archived);
+  }
 
+  const wanted = archFilter(arches);
   const scratch = new Map<string, TaskOutput>();
   for (const taskId of selection.tasks) {
     for (const output of await listScratchRpms(koji, taskId, signal)) {
       if (wanted(output.name.split('.').at(-2) ?? '')) scratch.set(`${output.taskId}/${output.name}`, output);
     }
   }
-
-  const wantedRpms = [...rpms.values()].filter((rpm) => wanted(rpm.arch));
-  const entries = await resolveRpms(koji, wantedRpms, selection.sigkeys, signal);
-  return {
-    entries: entries.concat([...scratch.values()].map(scratchEntry)),
-    skipped: listings.reduce((sum, listing) => sum + listing.metadataOnly, 0),
-  };
+  const { entries, skipped } = await resolveListings(asking, selection, listings, withArchives);
+  return { entries: entries.concat([...scratch.values()].map(scratchEntry)), skipped };
 }
 
 /** The same for some of a tag's packages. */
 export async function resolvePackages(
-  koji: KojiClient,
-  { tag, arches, sigkeys }: Selection & { readonly tag: string },
+  asking: Asking,
+  selection: Selection & { readonly tag: string },
   packages: readonly string[],
   event: number,
-  signal?: AbortSignal,
-): Promise<{ entries: Entry[]; skipped: number }> {
-  const wanted = archFilter(arches);
-  const { rpms, metadataOnly } = await listPackages(koji, tag, packages, event, signal);
-  return {
-    entries: await resolveRpms(
-      koji,
-      rpms.filter((rpm) => wanted(rpm.arch)),
-      sigkeys,
-      signal,
+): Promise<Resolved> {
+  const listing = await listPackages(asking.koji, selection.tag, packages, event, asking.signal);
+  return resolveListings(
+    asking,
+    selection,
+    [listing],
+    listing.builds.map(({ id }) => id),
+  );
+}
+
+async function requireTypes(koji: KojiClient, types: readonly string[], signal: AbortSignal): Promise<void> {
+  const known = (await koji.call('listBTypes', [], z.array(z.object({ name: z.string() })), { signal })).map(
+    ({ name }) => name,
+  );
+  const unknown = types.find((type) => !known.includes(type));
+  if (unknown !== undefined)
+    throw new NotInKoji(`Koji has no build type named ${unknown} (it has: ${known.join(', ')}).`);
+}
+
+/** `withArchives` names every listed build that may have archives. */
+async function resolveListings(
+  asking: Asking,
+  selection: Selection,
+  listings: readonly RpmListing[],
+  withArchives: readonly number[],
+): Promise<Resolved> {
+  const { koji, signal } = asking;
+  const wantedArch = archFilter(selection.arches);
+  const wantedType = (type: string): boolean => selection.types?.includes(type) ?? true;
+  const listed = wantedType('rpm') ? listings.flatMap((listing) => listing.rpms) : [];
+  const withRpms = new Set(listed.map((rpm) => rpm.build.id));
+  const always = new Set(
+    (selection.logs ? [...withRpms] : listings.flatMap((listing) => listing.perhapsGenerated)).filter((id) =>
+      withRpms.has(id),
     ),
-    skipped: metadataOnly,
+  );
+
+  const narrow = ({ info, archives }: BuildDetails): BuildDetails[] => {
+    const kept = archives.filter(({ btype, arch }) => wantedType(btype) && wantedArch(arch ?? 'noarch'));
+    return kept.length > 0 || withRpms.has(info.id) ? [{ info, archives: kept }] : [];
+  };
+  const own = (await getBuildDetails(koji, [...new Set([...withArchives, ...always])], always, signal)).flatMap(narrow);
+  const { parents = [], gone = 0 } = selection.parents ? await parentsOf(koji, own, signal) : {};
+  const builds = own.concat(parents.flatMap(narrow));
+  const archives = builds.flatMap((build) => build.archives);
+  const images = selection.imageRpms ? archives.filter(({ btype }) => btype === 'image') : [];
+  const inside = await rpmsInside(
+    koji,
+    images.map(({ id }) => id),
+    signal,
+  );
+
+  // An image may hold RPMs of another arch than its own.
+  const rpms = new Map(
+    listed
+      .filter((rpm) => wantedArch(rpm.arch))
+      .concat(inside.rpms)
+      .map((rpm) => [rpm.id, rpm]),
+  );
+  const logs = await listLogs(koji, selection.logs ? builds.map(({ info }) => info.id) : [], signal);
+  const others = (
+    await mapLimited(builds, 8, (build) => buildFileEntries(build, logs.get(build.info.id) ?? [], asking.read))
+  ).flat();
+  const wanted = others.filter(
+    (entry) => asking.withMetadata || entry.kind !== 'attachment' || entry.role !== 'metadata',
+  );
+  const fileless = listings
+    .flatMap((listing) => listing.metadataOnly)
+    .filter((arch) => wantedType('rpm') && wantedArch(arch));
+  return {
+    entries: (await resolveRpms(koji, [...rpms.values()], selection.sigkeys, signal)).concat(wanted),
+    skipped: fileless.length + archives.filter((row) => row.metadata_only).length + gone + inside.gone,
   };
 }
 
@@ -115,17 +185,4 @@ export function scratchEntry({ taskId, volume, name, sizeBytes }: TaskOutput): E
     const path = taskOutputPath(taskId, volume, name);
     return { kind: 'scratch', path, sizeBytes, check: { method: 'rpm-digests' }, taskId };
   });
-}
-
-function unlessUnsafe(name: string, entry: () => Entry, ofPackage?: string): Entry {
-  try {
-    return entry();
-  } catch (error) {
-    if (error instanceof UnsafePath) return failureEntry(name.slice(0, 300), 'invalid', error.message, ofPackage);
-    throw error;
-  }
-}
-
-function failureEntry(file: string, cause: Failure['cause'], reason: string, ofPackage?: string): Entry {
-  return { kind: 'failure', failure: { file, cause, message: `${file}: ${reason}` }, package: ofPackage };
 }

@@ -3,8 +3,10 @@ import { readFromKoji } from '../koji/source.ts';
 import type { Lease } from '../storage/lease.ts';
 import type { Draft } from '../storage/object-store.ts';
 import type { Mirror } from './mirror.ts';
+import { PlainVerifier } from './plain-verifier.ts';
 import { kojiKey } from './records.ts';
-import { type Verified, Verifier } from './verifier.ts';
+import { RpmVerifier } from './rpm-verifier.ts';
+import type { Verified, Verifier } from './verifier.ts';
 
 /** One worker's attempt at one file. */
 export interface Transfer {
@@ -45,11 +47,15 @@ export async function* receive(transfer: Transfer, offset: number, onRebuild: ()
   }
 }
 
+export function verifierFor(file: KojiFile, check: Check): Verifier {
+  return file.kind === 'rpm' || file.kind === 'scratch' ? new RpmVerifier(file, check) : new PlainVerifier(file, check);
+}
+
 /** Streams the file from Koji into a draft, verifying it on the way. */
 export async function downloadWhole(transfer: Transfer, check: Check): Promise<Download> {
   const { mirror, file } = transfer;
   let rebuilt = false;
-  const verifier = new Verifier(file, check);
+  const verifier = verifierFor(file, check);
   const onRebuild = (): void => {
     rebuilt = true;
   };

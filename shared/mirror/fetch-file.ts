@@ -1,6 +1,6 @@
 import { KojiFault, KojiUnavailable } from '../koji/errors.ts';
 import { type Check, type Failure, FileError, type KojiFile } from '../koji/files.ts';
-import { currentChecks } from '../koji/signatures.ts';
+import { checkNow } from '../koji/locate.ts';
 import { RpmError } from '../rpm/errors.ts';
 import { Lease, LeaseLost } from '../storage/lease.ts';
 import type { Item } from '../storage/table.ts';
@@ -45,6 +45,10 @@ export async function fetchFile(
 ): Promise<Fetching> {
   const now = (outcome: Outcome): Fetching => ({ outcome: Promise.resolve(outcome) });
   if (signal.aborted) return now({ status: 'interrupted', progressed: false });
+  if (file.check.method === 'none' && mirror.config.koji.refuseUnverified) {
+    const message = `${file.path}: Koji has no checksum for it, and koji.refuseUnverified is set.`;
+    return now({ status: 'failed', failure: { file: file.path, cause: 'unverifiable', message }, retryable: false });
+  }
   const lease = await Lease.acquire(mirror.table, recordKey(kojiKey(file.path)), mirror.now);
   if (!lease) return now({ status: 'busy' });
   if (lease.stolen) {
@@ -74,8 +78,7 @@ export async function fetchFile(
 }
 
 async function askAgain({ mirror, file, signal }: Transfer, check: Check): Promise<Check> {
-  if (file.kind !== 'rpm') return check;
-  const [current = check] = await currentChecks(mirror.koji, [file], signal);
+  const current = (await checkNow(mirror.koji, file, signal)) ?? check;
   if (current instanceof FileError) throw current;
   return current;
 }
@@ -137,7 +140,7 @@ async function recordDownload(
   const { sha256, sizeBytes, sighash } = verified;
   const header = verified.package && (await packer.add(sha256, verified.package));
   const storedAtMs = mirror.now();
-  const source = sourceText(file);
+  const source = sourceText({ ...file, check });
   const stored: Stored = { sha256, sizeBytes, verifiedBy: check.method, storedAtMs, rebuilt, sighash, header, source };
   const recorded = await lease.release({ stored, usedAtMs: storedAtMs, mark: undefined, staged: undefined });
   // A refusal may be of the SDK's second try, after a first whose reply was lost.

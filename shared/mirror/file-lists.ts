@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { Entry } from '../koji/entries.ts';
 import { KojiEvent } from '../koji/listing.ts';
-import { Entry } from '../koji/selection.ts';
 import type { Document } from '../storage/documents.ts';
 
 export const LIST_PREFIX = 'index/lists/';

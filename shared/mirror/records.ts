@@ -112,7 +112,11 @@ export function satisfies(stored: Stored, check: Check): boolean {
       const samePayload = source.kind === 'rpm' && source.rpm.payloadhash.toLowerCase() === check.payloadhash;
       return samePayload && check.sighashes.includes(stored.sighash ?? '');
     }
+    case 'md5':
+    case 'sha1':
+      return JSON.stringify(sourceOf(stored).check) === JSON.stringify({ method: check.method, digest: check.digest });
     case 'rpm-digests':
+    case 'none':
       return true;
   }
 }

@@ -1,8 +1,8 @@
 import type { Check } from '../koji/files.ts';
 import { putObject } from '../storage/object-store.ts';
-import { type Download, receive, type Transfer, underLease } from './download.ts';
+import { type Download, receive, type Transfer, underLease, verifierFor } from './download.ts';
 import { kojiKey, type Staged } from './records.ts';
-import { checkSize, type Verified, Verifier } from './verifier.ts';
+import { checkSize, type Verified } from './verifier.ts';
 
 export function newStaging(check: Check, chunkBytes: number): Staged {
   return { check: JSON.stringify(check), chunkBytes, writers: [], complete: false, rebuilt: false };
@@ -87,7 +87,7 @@ async function stageRest(transfer: Transfer, earlier: Staged): Promise<Staged> {
 
 /** Undefined if a chunk has gone. */
 async function verifyChunks(transfer: Transfer, check: Check, staged: Staged): Promise<Verified | undefined> {
-  const verifier = new Verifier(transfer.file, check);
+  const verifier = verifierFor(transfer.file, check);
   for (const key of chunkKeys(staged)) {
     const chunk = await transfer.mirror.store.open(key);
     if (!chunk) return undefined;

@@ -43,11 +43,14 @@ export async function handBack(backend: Backend, job: BatchJob, delaySeconds: nu
 }
 
 /** Adds the batch to its run's totals. The condition makes that happen once, however often the batch was delivered. */
-export async function finishBatch(backend: Backend, { runId, batch, tally, failures }: BatchJob): Promise<void> {
+export async function finishBatch(
+  backend: Backend,
+  { runId, batch, tally, failures, absent = 0 }: BatchJob,
+): Promise<void> {
   for (const { file, cause, message } of failures) backend.telemetry.log('warn', message, { runId, file, cause });
   const failureLists = await saveFailures(backend, runId, failures);
   const counted = await updateRun(backend, runId, {
-    add: { ...tally, doneBatches: new Set([batch]), failureLists },
+    add: { ...tally, skipped: absent, files: 0 - absent, doneBatches: new Set([batch]), failureLists },
     condition: 'NOT contains(#doneBatches, :batch)',
     values: { batch },
   });

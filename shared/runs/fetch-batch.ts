@@ -22,6 +22,7 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
   const retryDelaySeconds = mirror.limits.retryDelaysSeconds[job.retries];
   const tally = { ...job.tally };
   const failures = [...job.failures];
+  let absent = job.absent ?? 0;
   const left = { interrupted: [] as KojiFile[], busy: [] as KojiFile[], retry: [] as KojiFile[] };
   for (const [file, outcome] of outcomes) {
     if (outcome.status === 'fetched') {
@@ -32,6 +33,7 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
     else if (outcome.status === 'busy') left.busy.push(file);
     else if (outcome.status === 'interrupted' && stalls < MAX_STALLS) left.interrupted.push(file);
     else if (outcome.status === 'interrupted') failures.push(tooSlow(file));
+    else if (outcome.failure.cause === 'missing' && isOptional(file)) absent++;
     else if (outcome.retryable && retryDelaySeconds !== undefined) left.retry.push(file);
     else failures.push(outcome.failure);
   }
@@ -40,7 +42,7 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
   // A retry is spent only when the wait before it is, so a long download beside it cannot use them all up.
   const retrying = left.interrupted.length === 0 && left.retry.length > 0;
   const files = [...left.interrupted, ...left.busy, ...left.retry];
-  const rest = { ...job, files, tally, failures, stalls, retries: job.retries + Number(retrying) };
+  const rest = { ...job, files, tally, failures, absent, stalls, retries: job.retries + Number(retrying) };
   if (files.length > 0) {
     const busyDelaySeconds = Math.min(MAX_BUSY_DELAY_SECONDS, Math.ceil(1.3 ** job.hops));
     return handBack(
@@ -54,6 +56,11 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
   if (tally.fetched === 0 && unavailable.length >= OUTAGE_FILES) {
     await failRun(mirror, job.runId, `Koji delivers no files, so the rest were not tried. ${unavailable[0]?.message}`);
   }
+}
+
+/** Hubs did not always keep a generator's metadata. */
+function isOptional(file: KojiFile): boolean {
+  return file.kind === 'attachment' && file.role === 'metadata';
 }
 
 function tooSlow({ path }: KojiFile): Failure {

@@ -19,6 +19,8 @@ const batch = {
   batch: z.number(),
   tally: Tally,
   failures: z.array(Failure),
+  /** Files that Koji need not have, and does not. */
+  absent: z.number().optional(),
   /** Times it was handed back; of those, times in a row that a whole invocation achieved nothing, and retries. */
   hops: z.number(),
   stalls: z.number(),

@@ -1,6 +1,6 @@
 import { FollowList, relist } from '../events/relist.ts';
 import { buildIdsOf, summarize, summaryKey } from '../events/summary.ts';
-import { packageOf } from '../koji/selection.ts';
+import { packageOf } from '../koji/entries.ts';
 import { listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { registerRoot } from '../retention/roots.ts';

@@ -1,9 +1,11 @@
 import { ComposeList } from '../compose/list.ts';
 import { watchOfTag } from '../events/watches.ts';
+import { type Entry, isFile } from '../koji/entries.ts';
 import type { Failure, KojiFile } from '../koji/files.ts';
 import { pinEvent } from '../koji/listing.ts';
-import { type Entry, isFile, resolveSelection, Selection } from '../koji/selection.ts';
+import { resolveSelection, Selection } from '../koji/selection.ts';
 import { unsignedFailure } from '../koji/signatures.ts';
+import { askingOf } from '../mirror/asking.ts';
 import { FileList, listKey } from '../mirror/file-lists.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { checkPresence } from '../mirror/presence.ts';
@@ -18,7 +20,7 @@ import type { SyncRequest } from './run.ts';
 export async function planSync(mirror: Mirror, id: string, request: SyncRequest, signal: AbortSignal): Promise<Plan> {
   const list = await documentOnce(mirror.store, listKey(id), FileList, async () => {
     const event = await pinEvent(mirror.koji, request.event, signal);
-    const { entries, skipped } = await resolveSelection(mirror.koji, request.selection, event.id, signal);
+    const { entries, skipped } = await resolveSelection(askingOf(mirror, signal), request.selection, event.id);
     return { head: { event, skipped }, rows: entries };
   });
   const { selection, event } = request;

@@ -8,7 +8,7 @@ import { serveSecrets, serveStacks } from '../support/aws-control.ts';
 import { digestsOf, runCli, sha256, sigkeyFlags } from '../support/cli.ts';
 import { startHub } from '../support/hub.ts';
 import { bytesOf, serve } from '../support/loopback.ts';
-import { expected, RPM_TAGS } from '../support/sample.ts';
+import { expected, mirroredFiles, RPM_TAGS } from '../support/sample.ts';
 import { deploy } from './deployment.ts';
 
 const { files, sigkeys } = expected('demo1');
@@ -38,7 +38,7 @@ async function command(stack, ...args) {
 
 test.each(RPM_TAGS)('sync --stack stores exactly the files of %s', async (tag) => {
   const stack = await deployWithHub();
-  const want = expected(tag);
+  const want = { ...expected(tag), files: mirroredFiles(tag) };
   const { json } = await command(stack, 'sync', tag, ...sigkeyFlags(want.sigkeys.map((key) => key ?? 'unsigned')));
   expect(json).toMatchObject({ fetched: want.files.length, failed: want.withoutSignature.length });
   expect(json.failures).toHaveLength(want.withoutSignature.length);

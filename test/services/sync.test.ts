@@ -6,21 +6,21 @@ import { digestsOf, sha256 } from '../support/cli.ts';
 import { testHub } from '../support/local.ts';
 import { pem } from '../support/loopback.ts';
 import { makeRpm } from '../support/make-rpm.ts';
-import { expected, fixturePath, RPM_TAGS } from '../support/sample.ts';
+import { expected, fixturePath, mirroredFiles, RPM_TAGS } from '../support/sample.ts';
 import { countCalls, rehearse } from './rehearsal.ts';
 
 test('mirrors the sample tags, reports on them, and repairs what is then damaged', async () => {
   const { sync, cli, files, hub, clients, bucket: Bucket, lambda } = await rehearse();
   const wanted = {};
   for (const tag of RPM_TAGS) {
-    const { withoutSignature, files: list, sigkeys } = expected(tag);
+    const { withoutSignature, sigkeys } = expected(tag);
     const { status, json } = await sync(
       tag,
       sigkeys.map((sigkey) => sigkey ?? 'unsigned'),
     );
     expect(json.failures, `${tag}: ${JSON.stringify(json.failures)}`).toHaveLength(withoutSignature.length);
     expect(status, JSON.stringify(json)).toBe(withoutSignature.length > 0 ? 1 : 0);
-    expect(await files()).toEqual(Object.assign(wanted, digestsOf(list)));
+    expect(await files()).toEqual(Object.assign(wanted, digestsOf(mirroredFiles(tag))));
   }
 
   hub.downloads.length = 0;

@@ -1,4 +1,6 @@
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { loadVolume } from '../../cli/sample/volume.ts';
 import { packagePath } from '../../shared/package-root.ts';
 
 export const RPM_TAGS = ['demo1', 'demo1-updates', 'demo1-pending', 'demo1-draft', 'demo1-empty'];
@@ -31,4 +33,18 @@ export function fixturePath(...parts: string[]): string {
 /** What a sync of the tag must store. */
 export function expected(tag: string): Expected {
   return JSON.parse(readFileSync(fixturePath('expected', `${tag}.json`), 'utf8'));
+}
+
+/** The listed files, with the metadata.json of each build among them that a generator made. */
+export function mirroredFiles(tag: string): ExpectedFile[] {
+  const { files } = expected(tag);
+  const volume = loadVolume();
+  const paths = new Set(files.map(({ path }) => path.replace(/^(.*?packages(?:\/[^/]+){3}).*/, '$1/metadata.json')));
+  const metadata = [...paths].flatMap((path) => {
+    const bytes = volume.get(path);
+    return bytes
+      ? [{ path, size: bytes.length, sha256: createHash('sha256').update(bytes).digest('hex'), onVolume: true }]
+      : [];
+  });
+  return [...files, ...metadata];
 }

@@ -58,7 +58,8 @@ describe.each(['1.35.3', '1.31.0'])('on Koji %s', (version) => {
     mend();
     hub.downloads.length = 0;
     expect(await sync({ builds })).toMatchObject({ state: 'finished', fetched: bad.length, present: 1 });
-    expect(hub.downloads.toSorted()).toEqual(bad.map((rpm) => rpm.path).sort());
+    // An older hub's RPMs have their lead confirmed by the plain file's.
+    expect(hub.downloads.filter((path) => path.includes('/signed/')).sort()).toEqual(bad.map((rpm) => rpm.path).sort());
   });
 
   // A hub that computes a checksum on demand vouches for whatever is on its volume by then.

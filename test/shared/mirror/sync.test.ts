@@ -6,7 +6,7 @@ import { getRecord, kojiKey, retainedKey } from '../../../shared/mirror/records.
 import { readObject } from '../../../shared/storage/object-store.ts';
 import { digestsOf, sha256 } from '../../support/cli.ts';
 import { startLocal, testHub } from '../../support/local.ts';
-import { expected, fixturePath, RPM_TAGS } from '../../support/sample.ts';
+import { expected, fixturePath, mirroredFiles, RPM_TAGS } from '../../support/sample.ts';
 
 const BASE = 'base-1.0-1.demo1';
 const BASE_PATH = `packages/base/1.0/1.demo1/data/signed/2c1b0137/x86_64/${BASE}.x86_64.rpm`;
@@ -19,7 +19,8 @@ describe.each([
 
   test.each(RPM_TAGS)('%s leaves exactly the listed files, and a second sync downloads none', async (tag) => {
     const { sync, files, hub, mirror } = await start();
-    const { files: listed, withoutSignature } = expected(tag);
+    const { files: rpms, withoutSignature } = expected(tag);
+    const listed = mirroredFiles(tag);
     const sigkeys = expected(tag).sigkeys.map((sigkey) => sigkey ?? 'unsigned');
     const run = await sync({ tag, sigkeys });
     expect(files()).toEqual(digestsOf(listed));
@@ -33,7 +34,7 @@ describe.each([
       bytes: listed.reduce((sum, file) => sum + file.size, 0),
     });
 
-    for (const { path, sha256, size, onVolume } of listed) {
+    for (const { path, sha256, size, onVolume } of rpms) {
       const { stored, leaseExpiresAtMs } = await getRecord(mirror.table, kojiKey(path));
       expect(stored).toMatchObject({ sha256, sizeBytes: size, verifiedBy, rebuilt: !onVolume });
       expect(leaseExpiresAtMs).toBeUndefined();
