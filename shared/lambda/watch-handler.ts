@@ -18,18 +18,16 @@ export function watchHandler(
   eventsQueueUrl: string,
 ): Handler<SQSEvent | ScheduledEvent, void> {
   const inbox = new Inbox(backend);
-  let wakeAtMs: number | undefined;
 
   return lambdaHandler(backend, async (event, { signal }) => {
     const prompted = 'Records' in event;
     if (prompted && !(await inbox.accept(event.Records.map(({ body }) => body)))) return;
     const mirror = await openMirror();
     const againAtMs = (await (prompted ? lookWhenFree(mirror, signal) : look(mirror, signal)))?.againAtMs;
-    if (againAtMs === undefined || againAtMs === wakeAtMs || againAtMs - backend.now() >= SCHEDULE_MS) return;
-    // The extra second keeps the message from arriving just too early.
-    const delaySeconds = Math.max(0, Math.ceil((againAtMs - backend.now()) / 1000)) + 1;
+    if (againAtMs === undefined || againAtMs - backend.now() >= SCHEDULE_MS) return;
+    // Several looks may ask for the same moment. Their messages then arrive as one batch.
+    const delaySeconds = Math.max(1, Math.ceil((againAtMs - backend.now()) / 1000));
     await sendHint(backend.sqs, eventsQueueUrl, { kind: 'wake' }, delaySeconds);
-    wakeAtMs = againAtMs;
   });
 }
 
