@@ -3,6 +3,7 @@ import type { Backend } from '../mirror/mirror.ts';
 import { readFailures } from '../runs/failures.ts';
 import type { Run } from '../runs/run.ts';
 import { readDocument } from '../storage/documents.ts';
+import { nudge } from './nudges.ts';
 import { MOST_PACKAGES } from './relist.ts';
 import { backoffMs, type TagState } from './state.ts';
 import { SummaryDocument, summaryKey } from './summary.ts';
@@ -14,17 +15,20 @@ const BURST_WINDOW_MS = 120_000;
 /** Moves a tag's cursor to the list of a run that has ended, if every file of that run was at least tried. */
 export async function adopt(backend: Backend, state: TagState, run: Run | undefined): Promise<TagState> {
   const nowMs = backend.now();
+  const request = state.active?.request.kind === 'follow' ? state.active.request : undefined;
   const tried = run && run.error === undefined;
   const summary = tried ? (await readDocument(backend.store, summaryKey(run.id), SummaryDocument))?.head : undefined;
   if (!run || !summary) {
     const failures = state.failures + 1;
     const error = run?.error ?? 'The record of its last run has gone.';
-    return { ...state, failures, error, notBeforeMs: nowMs + backoffMs(failures) };
+    // The hub will tell of a change again, but not of why else the run was started.
+    if (request?.builds.length) await nudge(backend.table, state.sk, new Set(request.builds));
+    const current = state.current && request?.full ? { ...state.current, fullAtMs: 0 } : state.current;
+    return { ...state, current, failures, error, notBeforeMs: nowMs + backoffMs(failures) };
   }
 
   const { full, ...listed } = summary;
   const { current } = state;
-  const request = run.request.kind === 'follow' ? run.request : undefined;
   const failedPackages = (await readFailures(backend, run)).flatMap(({ file }) => {
     const place = placeOf(file.split('/'));
     return place?.kind === 'build' ? [place.name] : [];

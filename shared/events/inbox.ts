@@ -1,9 +1,8 @@
 import type { Backend } from '../mirror/mirror.ts';
-import { readDocument } from '../storage/documents.ts';
 import { BadMessage, type Hint, parseMessage } from './message.ts';
 import { nudge } from './nudges.ts';
 import { readTagStates, type TagState } from './state.ts';
-import { SummaryDocument, summaryKey } from './summary.ts';
+import { readBuildIds } from './summary.ts';
 
 /** Sorts messages by what the mirror already knows, so that one about another tag or build costs no hub call. */
 export class Inbox {
@@ -22,25 +21,24 @@ export class Inbox {
     if (hints.length === 0) return false;
 
     let look = hints.some((hint) => hint.kind === 'wake');
-    for (const state of (await readTagStates(table)).values()) {
-      const tags = new Set(state.current?.ancestry.map(({ name }) => name));
-      const signed = new Set<number>();
-      let concerned = false;
-      for (const hint of hints) {
-        if (hint.kind === 'tag') concerned ||= tags.has(hint.tag);
-        if (hint.kind === 'delete') concerned ||= (await this.#buildsOf(state)).has(hint.build);
-        if (
-          hint.kind === 'sign' &&
-          state.sigkeys.includes(hint.sigkey) &&
-          (await this.#buildsOf(state)).has(hint.build)
-        )
-          signed.add(hint.build);
-      }
-      if (!concerned && signed.size === 0) continue;
-      await nudge(table, state.sk, signed);
-      look = true;
-    }
+    for (const state of (await readTagStates(table)).values()) look = (await this.#note(state, hints)) || look;
     return look;
+  }
+
+  async #note(state: TagState, hints: readonly Hint[]): Promise<boolean> {
+    const tags = new Set(state.current?.ancestry.map(({ name }) => name));
+    const signed = hints.flatMap((hint) =>
+      hint.kind === 'sign' && state.sigkeys.includes(hint.sigkey) ? hint.build : [],
+    );
+    const deleted = hints.flatMap((hint) => (hint.kind === 'delete' ? hint.build : []));
+    const builds = signed.length + deleted.length > 0 ? await this.#buildsOf(state) : undefined;
+    // Until a run has listed the tag, any build may turn out to be in it. The watcher sorts them out afterwards.
+    const kept = new Set(signed.filter((build) => builds?.has(build) ?? state.active));
+    const concerned =
+      hints.some((hint) => hint.kind === 'tag' && tags.has(hint.tag)) ||
+      [...signed, ...deleted].some((build) => builds?.has(build));
+    if (concerned || kept.size > 0) await nudge(this.#backend.table, state.sk, kept);
+    return concerned;
   }
 
   #parse(message: string): Hint | undefined {
@@ -54,12 +52,14 @@ export class Inbox {
     }
   }
 
-  async #buildsOf({ sk, current }: TagState): Promise<ReadonlySet<number>> {
-    if (!current) return new Set();
+  /** Those of the newest list, which is that of the run under way if there is one. */
+  async #buildsOf({ sk, current, active }: TagState): Promise<ReadonlySet<number> | undefined> {
+    const runId = active?.id ?? current?.runId;
+    if (runId === undefined) return undefined;
     const known = this.#builds.get(sk);
-    if (known?.runId === current.runId) return known.ids;
-    const ids = new Set((await readDocument(this.#backend.store, summaryKey(current.runId), SummaryDocument))?.rows);
-    this.#builds.set(sk, { runId: current.runId, ids });
+    if (known?.runId === runId) return known.ids;
+    const ids = await readBuildIds(this.#backend.store, runId);
+    if (ids) this.#builds.set(sk, { runId, ids });
     return ids;
   }
 }

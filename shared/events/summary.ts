@@ -6,6 +6,8 @@ import { KojiEvent } from '../koji/listing.ts';
 import { nvra } from '../koji/rpms.ts';
 import { UNSIGNED } from '../koji/sigkey.ts';
 import { LIST_PREFIX } from '../mirror/file-lists.ts';
+import { readDocument } from '../storage/documents.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
 
 /**
  * Koji numbers an event when its transaction begins, so one can appear below the latest. The changes among this many
@@ -35,6 +37,12 @@ export const SummaryDocument = { head: Summary.extend({ full: z.boolean() }), ro
 
 export function summaryKey(runId: string): string {
   return `${LIST_PREFIX}${runId}.summary.jsonl.gz`;
+}
+
+/** The builds in a run's list. Undefined until the run has been planned. */
+export async function readBuildIds(store: ObjectStore, runId: string): Promise<Set<number> | undefined> {
+  const summary = await readDocument(store, summaryKey(runId), SummaryDocument);
+  return summary && new Set(summary.rows);
 }
 
 export function buildIdsOf(entries: readonly Entry[]): number[] {

@@ -6,6 +6,7 @@ import { adopt } from './adopt.ts';
 import { clearNudge, type Nudge, readNudges } from './nudges.ts';
 import { type News, NO_NEWS, poll } from './poll.ts';
 import { beginRun, followUp, readTagStates, Superseded, saveState, TAGS, type TagState } from './state.ts';
+import { readBuildIds } from './summary.ts';
 import { fireTriggers } from './triggers.ts';
 import { type Watch, watchesOf } from './watches.ts';
 
@@ -50,9 +51,9 @@ async function lookUnderLease(
 ): Promise<Look> {
   const { table, koji, telemetry, now } = mirror;
   const watches = watchesOf(mirror.config);
+  const states = await currentStates(mirror, watches);
   // Read before the hub is asked, so that no message is cleared by an answer older than itself.
   const nudges = await readNudges(table);
-  const states = await currentStates(mirror, watches);
   for (const nudged of nudges.values()) if (!states.has(nudged.sk)) await clearNudge(table, nudged);
 
   const idle = [...states.values()].filter((state) => !state.active);
@@ -73,7 +74,7 @@ async function lookUnderLease(
       state,
       selection,
       news?.get(id) ?? NO_NEWS,
-      nudged,
+      nudged && (await narrowed(mirror, state, nudged)),
       eager ? Number.POSITIVE_INFINITY : now(),
       now(),
     );
@@ -121,6 +122,12 @@ async function currentStates(mirror: Mirror, watches: readonly Watch[]): Promise
     states.set(id, state);
   }
   return states;
+}
+
+/** Without the builds that were noted during a run, and turned out not to be in the tag. */
+async function narrowed({ store }: Mirror, { current }: TagState, nudged: Nudge): Promise<Nudge> {
+  const held = nudged.builds && current && (await readBuildIds(store, current.runId));
+  return held ? { ...nudged, builds: new Set([...(nudged.builds ?? [])].filter((build) => held.has(build))) } : nudged;
 }
 
 /** Undefined if there is nothing to do. */
