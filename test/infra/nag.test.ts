@@ -6,6 +6,10 @@ import { koji, newStack } from './synth.ts';
 /** Each pattern is matched against "construct path: finding". */
 const ACCEPTED = [
   {
+    finding: /Mirror\/EventsQueue\/Resource: AwsSolutions-SQS3$/,
+    reason: 'A bad message is counted and dropped, and polling makes up for a lost one.',
+  },
+  {
     finding: /Mirror\/Bucket\/Resource: AwsSolutions-S1$/,
     reason: 'Access logs would need a second bucket and grow with every package read. CloudTrail can record the same.',
   },
@@ -18,7 +22,7 @@ const ACCEPTED = [
     reason: 'The runtime is pinned to the one that the bundles are built for, and not to the newest that CDK knows.',
   },
   {
-    finding: /Mirror\/(Plan|Fetch)\/Role\/DefaultPolicy\/Resource: AwsSolutions-IAM5\[Resource::\*\]$/,
+    finding: /Mirror\/(Plan|Watch|Fetch)\/Role\/DefaultPolicy\/Resource: AwsSolutions-IAM5\[Resource::\*\]$/,
     reason: "In a VPC, Lambda manages network interfaces with the function's role, and requires this resource.",
     onlyInVpc: true,
   },
