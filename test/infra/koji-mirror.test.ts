@@ -74,13 +74,14 @@ describe('functions', () => {
     }
   });
 
-  test('each queue delivers one job at a time, waits six timeouts and ends in the dead letters', () => {
+  test('each queue waits six timeouts, and jobs come one at a time and end in the dead letters', () => {
     const { all, named, template } = synth();
     for (const source of all('AWS::Lambda::EventSourceMapping')) {
       const queue = template.Resources[source.EventSourceArn['Fn::GetAtt'][0]].Properties;
-      expect(source).toMatchObject({ BatchSize: 1, FunctionResponseTypes: ['ReportBatchItemFailures'] });
+      expect(source).toMatchObject({ FunctionResponseTypes: ['ReportBatchItemFailures'] });
       expect(queue.VisibilityTimeout).toBe(6 * template.Resources[source.FunctionName.Ref].Properties.Timeout);
     }
+    for (const name of ['Plan', 'Fetch', 'Compose']) expect(named(`Mirror${name}FunctionSource`).BatchSize).toBe(1);
     const deadLetterTargetArn = named('MirrorReapFunctionSource').EventSourceArn;
     for (const queue of ['MirrorPlanQueue', 'MirrorFetchQueue', 'MirrorComposeQueue']) {
       expect(named(queue).RedrivePolicy).toEqual({ deadLetterTargetArn, maxReceiveCount: MAX_DELIVERIES });
@@ -88,10 +89,10 @@ describe('functions', () => {
     expect(named('MirrorReapSchedule').ScheduleExpression).toBe('rate(5 minutes)');
   });
 
-  test('fetch may queue work for itself, and reap may not', () => {
+  test('fetch may queue work for itself, and sweep may not', () => {
     const { named } = synth();
     expect(named('MirrorFetchFunction').RecursiveLoop).toBe('Allow');
-    expect(named('MirrorReapFunction').RecursiveLoop).toBeUndefined();
+    expect(named('MirrorSweepFunction').RecursiveLoop).toBeUndefined();
   });
 
   test('maxConnections becomes workers times connections', () => {
@@ -231,7 +232,7 @@ describe('several mirrors', () => {
 describe('alarms', () => {
   test('each goes to the topic and links to its own entry in the runbook', () => {
     const { all, entries } = synth({ stack: { runbookUrl: 'https://wiki.test/runbook' } });
-    const [[topic]] = entries('AWS::SNS::Topic');
+    const [topic] = entries('AWS::SNS::Topic').find(([id]) => id.startsWith('MirrorAlarms'));
     const anchors = all('AWS::CloudWatch::Alarm').map((alarm) => {
       expect(alarm.AlarmActions).toEqual([{ Ref: topic }]);
       return /https:\/\/wiki\.test\/runbook#(\w+)$/.exec(alarm.AlarmDescription)[1];
@@ -245,6 +246,9 @@ describe('alarms', () => {
     expect(statementsOf(named('MirrorAlarmsTopicPolicy'))).toContainEqual(
       expect.objectContaining({ Effect: 'Allow', Principal: { Service: 'cloudwatch.amazonaws.com' } }),
     );
-    expect(all('AWS::SNS::Subscription')).toMatchObject([{ Protocol: 'email', Endpoint: 'releng@koji.test' }]);
+    const mailed = all('AWS::SNS::Subscription').filter(({ Protocol }) => Protocol === 'email');
+    expect(mailed).toMatchObject([
+      { Endpoint: 'releng@koji.test', TopicArn: { Ref: expect.stringMatching(/^MirrorAlarms/) } },
+    ]);
   });
 });
