@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
 import type { ComposeOptions } from './commands/compose.ts';
 import type { GcOptions } from './commands/gc.ts';
+import type { PullOptions } from './commands/pull.ts';
 import type { RelayOptions } from './commands/relay.ts';
 import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
@@ -95,6 +96,21 @@ export function createProgram(done: (ok: boolean) => void): Command {
   )
     .option('--repair', 'fetch damaged and missing files again')
     .action(async (id, own) => done(await (await import('./commands/verify.ts')).verify(id, all<VerifyOptions>(own))));
+
+  command(
+    'pull <compose-url> <dest>',
+    'copy a compose over HTTP, downloading only what is not here already',
+    'pull https://HOST/composes/latest-Demo-1/ ./demo --arch x86_64 --reuse /srv/old',
+  )
+    .option('--reuse <dir>', 'a directory whose files may be linked or copied (repeatable)', repeated(String))
+    .option('--variant <name>', 'only this variant (repeatable)', repeated(String))
+    .option('--arch <arch>', 'only this arch; "source" is one too (repeatable)', repeated(String))
+    .option('--digest <sha256>', "refuse the compose unless this is its manifest's digest")
+    .option('--keep-old', 'leave the files of the compose before, for clients that are still using it')
+    .addHelpText('after', '\nA closed gateway needs its token in KOJI_MIRROR_TOKEN.')
+    .action(async (url, dest, own) =>
+      done(await (await import('./commands/pull.ts')).pull(url, dest, all<PullOptions>(own))),
+    );
 
   return program;
 }

@@ -45,9 +45,9 @@ export function createFunctions(parts: Parts): Functions {
       memoryMb: 3008,
       timeout: JOB_TIMEOUT,
       consumes: { queue: 'compose', workers: 2 },
-      // It reads an RPM only if someone has removed its stored header.
-      reads: ['index/', 'composes/', 'koji/', 'retained/'],
-      writes: ['composes/', 'index/lists/', 'index/composes/', 'runs/*/failures/'],
+      // It scans images, and reads an RPM only if someone has removed its stored header.
+      reads: ['index/', 'composes/', 'koji/', 'retained/', 'runs/*/recipes/'],
+      writes: ['composes/', 'index/lists/', 'index/composes/', 'runs/*/failures/', 'runs/*/recipes/'],
       table: { GetItem: ['compose'], BatchGetItem: 'any', Query: ['compose'], UpdateItem: ['root'] },
     }),
     sweep: {

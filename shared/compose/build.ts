@@ -5,7 +5,7 @@ import { registerRoot } from '../retention/roots.ts';
 import { advanceRun, failRun, finishRun } from '../runs/ending.ts';
 import { saveFailures } from '../runs/failures.ts';
 import type { ComposeJob } from '../runs/jobs.ts';
-import { getRun } from '../runs/run.ts';
+import { getRun, updateRun } from '../runs/run.ts';
 import { contentDigest, fixContents } from './contents.ts';
 import { writeDirectories } from './directories.ts';
 import { writeImages } from './image-manifests.ts';
@@ -13,6 +13,7 @@ import { productmdJson } from './json.ts';
 import { digestFile, manifestJson } from './manifest.ts';
 import { CHANGES_PATH, DIGEST_PATH, KEYS_PATH, MANIFEST_PATH } from './names.ts';
 import { composeInfo, rpmsJson } from './productmd.ts';
+import { writeRecipes } from './recipes.ts';
 import { type Compose, getCompose, updateCompose } from './records.ts';
 import { storedPackages, writeRepositories } from './repositories.ts';
 import { selectTrees } from './trees.ts';
@@ -26,19 +27,26 @@ export async function buildCompose(backend: Backend, { runId }: ComposeJob, sign
   if (!compose) return failRun(backend, runId, 'The record of its compose has gone.');
 
   const problems = compose.built ? [] : await writeCompose(backend, compose, signal);
+  if (problems === 'unfinished') return handOn(backend, runId);
   if (problems.length === 0) return finishRun(backend, runId);
   const failures = problems.map((message) => ({ file: 'repodata', cause: 'invalid' as const, message }));
   const failureLists = await saveFailures(backend, runId, failures);
   await failRun(backend, runId, 'Its repodata cannot be written.', { add: { failureLists } });
 }
 
-async function writeCompose(backend: Backend, compose: Compose, signal: AbortSignal): Promise<string[]> {
+/** Each time, at least one more image has been scanned, so this cannot go on for ever. */
+async function handOn(backend: Backend, runId: string): Promise<void> {
+  if (await updateRun(backend, runId)) await backend.queue.send([{ kind: 'compose', runId }]);
+}
+
+async function writeCompose(backend: Backend, compose: Compose, signal: AbortSignal): Promise<string[] | 'unfinished'> {
   const { head, rows } = await fixContents(backend, compose);
   // Should Koji replace a file, the bytes that this compose has are kept under their digest.
   const retained = rows.map(({ sha256 }) => retainedKey(sha256));
   await registerRoot(backend, compose.runId, { kind: 'compose' }, retained, 'retained');
 
   const writer = new ComposeWriter(backend.store, compose.id);
+  if (!(await writeRecipes(backend, writer, compose, head.images, rows, signal))) return 'unfinished';
   const packages = storedPackages(rows);
   const trees = selectTrees(head.config, head.groups, packages);
   const problems = await writeRepositories(backend, writer, compose.id, head, trees, signal);

@@ -27,6 +27,7 @@ const Content = z.object({
   sizeBytes: z.number(),
   verifiedBy: z.string(),
   header: HeaderLocation.optional(),
+  sighash: z.string().optional(),
   facts: HeaderFacts.optional(),
 });
 export type Content = z.infer<typeof Content>;
@@ -79,8 +80,8 @@ export async function storedContents(
         lacking.push(file);
         continue;
       }
-      const { sha256, sizeBytes, verifiedBy, header } = stored;
-      rows.push({ file: { ...file, check: undefined }, sha256, sizeBytes, verifiedBy, header });
+      const { sha256, sizeBytes, verifiedBy, header, sighash } = stored;
+      rows.push({ file: { ...file, check: undefined }, sha256, sizeBytes, verifiedBy, header, sighash });
     }
   }
   return { rows: rows.sort((a, b) => byText(a.file.path, b.file.path)), lacking };

@@ -33,7 +33,11 @@ export class ComposeWriter {
 
   /** Lists a file that is stored elsewhere or later. */
   list(path: string, body: Buffer, sha256 = createHash('sha256').update(body).digest('hex')): ManifestFile {
-    const file = { path, sizeBytes: body.length, sha256, verifiedBy: 'generated', source: null };
+    return this.listStored(path, { sizeBytes: body.length, sha256 });
+  }
+
+  listStored(path: string, { sizeBytes, sha256 }: Pick<ManifestFile, 'sizeBytes' | 'sha256'>): ManifestFile {
+    const file = { path, sizeBytes, sha256, verifiedBy: 'generated', source: null };
     this.#files.set(path, file);
     return file;
   }

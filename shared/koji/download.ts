@@ -8,6 +8,9 @@ import { AttemptFailed, RetryBudget, type RetryPolicy } from './retry.ts';
 
 const MAX_REDIRECTS = 5;
 
+/** For `redirectHosts`. The configuration file does not accept it. */
+export const ANY_HOST = '*';
+
 export interface FileServer {
   readonly topurl: URL;
   readonly redirectHosts: readonly string[];
@@ -144,7 +147,7 @@ function requireAllowedRedirect({ topurl, redirectHosts }: FileServer, from: URL
   if (!isHttp(to) || (from.protocol === 'https:' && to.protocol !== 'https:')) {
     throw new AttemptFailed(`it redirects to ${displayUrl(to)}, which is not https`, { retryable: false });
   }
-  if (to.host === topurl.host) return;
+  if (to.host === topurl.host || redirectHosts.includes(ANY_HOST)) return;
   if (redirectHosts.some((host) => [to.host, to.hostname].includes(host.toLowerCase()))) return;
   throw new AttemptFailed(`it redirects to another host, ${displayUrl(to)}`, {
     retryable: false,

@@ -9,7 +9,7 @@ export const ENTRY_BYTES = 16;
 /** The lead and the signature header's intro: enough to know where the main header starts. */
 export const PREAMBLE_BYTES = LEAD_BYTES + INTRO_BYTES;
 
-const LEAD_MAGIC = Buffer.from('edabeedb', 'hex');
+export const LEAD_MAGIC = Buffer.from('edabeedb', 'hex');
 const HEADER_MAGIC = Buffer.from('8eade80100000000', 'hex');
 const HEADER_STYLE_SIGNATURE = 5;
 

@@ -1,0 +1,117 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { repoFile } from '../../shared/compose/repo-file.ts';
+import { UsageError } from '../../shared/errors.ts';
+import { interrupted } from '../interrupt.ts';
+import type { CommonOptions } from '../options.ts';
+import { counted, formatBytes, printNote, printResult } from '../output.ts';
+import { ProgressBar } from '../progress.ts';
+import { type Catalogue, type Choice, readCatalogue, sha256Of } from '../pull/catalogue.ts';
+import { Destination } from '../pull/destination.ts';
+import { type Counts, gather } from '../pull/gather.ts';
+import { publish } from '../pull/publish.ts';
+import { Remote } from '../pull/remote.ts';
+import { Stock } from '../pull/stock.ts';
+
+export interface PullOptions extends CommonOptions, Choice {
+  readonly reuse?: string[];
+  readonly keepOld?: boolean;
+}
+
+interface Pulled extends Counts {
+  files: number;
+  present: number;
+  removed: number;
+  failures: string[];
+}
+
+const CONNECTIONS = 8;
+
+export async function pull(url: string, dest: string, options: PullOptions): Promise<boolean> {
+  const digest = options.digest?.toLowerCase().replace(/^sha256:/, '');
+  if (digest !== undefined && !/^[0-9a-f]{64}$/.test(digest)) throw new UsageError('--digest must be 64 hex digits.');
+  if (dest === '') throw new UsageError('The destination is empty. Name a directory.');
+  const absent = options.reuse?.find((folder) => !statSync(folder, { throwIfNoEntry: false })?.isDirectory());
+  if (absent !== undefined) throw new UsageError(`--reuse ${absent} is not a directory.`);
+
+  const signal = interrupted();
+  const destination = new Destination(dest);
+  let remote = new Remote(url, CONNECTIONS, signal);
+  try {
+    remote = await remote.pinned();
+    const catalogue = await readCatalogue(remote, { ...options, digest });
+    await destination.claim();
+    const { failures, ...counts } = await bring(catalogue, remote, destination, options, signal);
+
+    for (const failure of failures) printNote(failure);
+    const { id } = catalogue.compose;
+    const ok = failures.length === 0;
+    const bytes = remote.receivedBytes;
+    const { downloaded, reused, built, present, removed } = counts;
+    const tally = `${downloaded} downloaded, ${reused} reused, ${counted(built, 'image')} built, ${present} already there, ${removed} removed, ${formatBytes(bytes)} received`;
+    printResult(options.json, { ok, id, digest: catalogue.digest, ...counts, bytes, failures }, [
+      `${id}: ${tally}`,
+      ok ? `Digest: ${catalogue.digest}` : `${dest} was not switched to it. Run the command again to carry on.`,
+    ]);
+    return ok;
+  } finally {
+    await destination.release();
+    await remote.close();
+  }
+}
+
+/** Nothing is published until everything is in stock. */
+async function bring(
+  catalogue: Catalogue,
+  remote: Remote,
+  destination: Destination,
+  options: PullOptions,
+  signal: AbortSignal,
+): Promise<Pulled> {
+  const inHand = new Map(catalogue.inHand);
+  for (const variant of catalogue.variants) {
+    inHand.set(
+      `${variant}.repo`,
+      Buffer.from(repoFile(catalogue.compose, variant, pathToFileURL(destination.top).href, false)),
+    );
+  }
+  const made = [...inHand].map(([path, bytes]) => ({ path, bytes, sha256: sha256Of(bytes), sizeBytes: bytes.length }));
+  const listed = catalogue.files.filter(({ path }) => !inHand.has(path));
+  const files = [...listed, ...made];
+  const { inPlace, outdated } = await destination.survey(files);
+  const isNew = ({ path }: { path: string }): boolean => !inPlace.has(path);
+
+  const stock = new Stock(join(destination.stateFolder, 'stock'));
+  await stock.open();
+  for (const { path, sha256 } of files) if (inPlace.has(path)) stock.note(sha256, join(destination.top, path));
+  for (const file of made) if (!stock.has(file.sha256)) await stock.make(file, [file.bytes]);
+
+  const counts = { downloaded: 0, reused: 0, built: 0 };
+  const wanted = listed.filter(isNew);
+  const total = new Set(wanted.map(({ sha256 }) => sha256).filter((sha256) => !stock.has(sha256))).size;
+  const bar = new ProgressBar();
+  const timer = setInterval(
+    () => bar.show(catalogue.compose.id, counts.downloaded + counts.reused + counts.built, total, remote.receivedBytes),
+    100,
+  );
+  const warn = (message: string): void => {
+    bar.clear();
+    printNote(message);
+  };
+  const folders = [destination.top, ...(options.reuse ?? [])];
+  const failures = await gather(
+    { catalogue, remote, stock, folders, connections: CONNECTIONS, counts, signal, warn },
+    wanted,
+  ).finally(() => {
+    clearInterval(timer);
+    bar.clear();
+  });
+
+  const result = { files: files.length, ...counts, present: inPlace.size, removed: 0, failures };
+  if (failures.length > 0) return result;
+  await publish(destination, stock, files.filter(isNew), outdated);
+  if (!options.keepOld) result.removed = await destination.removeAllBut(files);
+  await stock.clear();
+  return result;
+}

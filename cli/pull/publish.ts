@@ -1,0 +1,25 @@
+import { mapLimited } from '../../shared/concurrency.ts';
+import type { Destination, Placing } from './destination.ts';
+import type { Stock } from './stock.ts';
+
+/**
+ * Puts files in place so that each `repomd.xml`, old or new, finds what it names. A package that has other bytes under
+ * the same name suits only one of the two, so those go in last, just before the switch.
+ */
+export async function publish(
+  destination: Destination,
+  stock: Stock,
+  files: readonly Placing[],
+  outdated: ReadonlySet<string>,
+): Promise<void> {
+  const turnOf = ({ path }: Placing): number => {
+    if (!path.includes('/')) return 4;
+    if (path.startsWith('compose/metadata/')) return 3;
+    return path.endsWith('/repomd.xml') ? 2 : Number(outdated.has(path));
+  };
+  await destination.own(files);
+  for (const turn of [0, 1, 2, 3, 4]) {
+    const due = files.filter((file) => turnOf(file) === turn);
+    await mapLimited(due, 16, ({ path, sha256 }) => destination.place(path, stock.pathOf(sha256)));
+  }
+}

@@ -1,0 +1,119 @@
+import { createHash } from 'node:crypto';
+import { pipeline, Readable } from 'node:stream';
+import { createGzip } from 'node:zlib';
+import { z } from 'zod';
+import type { Backend } from '../mirror/mirror.ts';
+import { kojiKey } from '../mirror/records.ts';
+import { RECIPE_VERSION, Recipe, recipePath, restPath } from '../recipes/recipe.ts';
+import { type Known, scanImage } from '../recipes/scan.ts';
+import { type Document, documentOnce } from '../storage/documents.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import type { Content } from './contents.ts';
+import type { Image } from './images.ts';
+import { composeKey } from './names.ts';
+import type { Compose } from './records.ts';
+import type { ComposeWriter } from './writer.ts';
+
+const ScanHead = z.object({ rest: z.object({ sizeBytes: z.number(), sha256: z.string() }).nullable() });
+
+/** What was found in one image. It is kept, so that no other worker scans it again or decides otherwise. */
+const Scan = { head: ScanHead, row: Recipe.shape.packages.element };
+type Scan = Document<z.infer<typeof ScanHead>, Recipe['packages'][number]>;
+
+const NO_RECIPE: Scan = { head: { rest: null }, rows: [] };
+const COMPRESSED = /\.(gz|tgz|xz|zst|bz2|zip|box|ova|squashfs|erofs|wsl|appx|ociarchive)$/;
+
+/** Both together stay within a Lambda's 15 minutes. An image that takes longer gets no recipe. */
+const SCANS_MS = 3 * 60_000;
+const ONE_SCAN_MS = 9 * 60_000;
+
+/** Publishes a recipe for each image that holds RPMs of the compose. False if the rest needs a fresh invocation. */
+export async function writeRecipes(
+  { store, now, limits }: Backend,
+  writer: ComposeWriter,
+  { id, runId }: Compose,
+  images: readonly Image[],
+  rows: readonly Content[],
+  signal: AbortSignal,
+): Promise<boolean> {
+  const known = new Map<string, Known>(rows.flatMap((row) => (row.sighash ? [[row.sighash, row] as const] : [])));
+  const contents = new Map(rows.filter(({ file }) => file.kind === 'archive').map((row) => [row.file.path, row]));
+  const hasDeadline = Number.isFinite(limits.stageOverBytes);
+  const startedAtMs = now();
+  for (const [index, { path, kojiPath }] of images.entries()) {
+    const image = contents.get(kojiPath);
+    if (!image || known.size === 0 || COMPRESSED.test(path)) continue;
+    const inCompose = `compose/${path}`;
+    let scanned = false;
+    const { head, rows: packages } = await documentOnce(store, `runs/${runId}/recipes/${index}.jsonl.gz`, Scan, () => {
+      scanned = true;
+      const giveUpAtMs = hasDeadline ? now() + ONE_SCAN_MS : Number.POSITIVE_INFINITY;
+      const mayGoOn = (): boolean => {
+        signal.throwIfAborted();
+        return now() < giveUpAtMs;
+      };
+      return scan(store, image, composeKey(id, restPath(inCompose)), known, mayGoOn);
+    });
+    if (scanned && hasDeadline && now() - startedAtMs > SCANS_MS) return false;
+    if (!head.rest) continue;
+    const { sizeBytes, sha256 } = image;
+    const recipe: Recipe = { formatVersion: RECIPE_VERSION, image: { sizeBytes, sha256 }, packages: [...packages] };
+    writer.listStored(restPath(inCompose), head.rest);
+    await writer.write(recipePath(inCompose), Buffer.from(`${JSON.stringify(recipe)}\n`));
+  }
+  return true;
+}
+
+async function scan(
+  store: ObjectStore,
+  image: Content,
+  restKey: string,
+  known: ReadonlyMap<string, Known>,
+  mayGoOn: () => boolean,
+): Promise<Scan> {
+  let whole = true;
+  async function* open(offset: number): AsyncGenerator<Buffer> {
+    if (offset >= image.sizeBytes) return;
+    const object = await store.open(kojiKey(image.file.path), { offset, length: image.sizeBytes - offset });
+    if (!object) throw new Error(`${image.file.path} is missing. Run: koji-mirror verify --repair`);
+    for await (const chunk of object.body) {
+      whole &&= mayGoOn();
+      if (!whole) return;
+      yield chunk;
+    }
+  }
+
+  const found: Recipe['packages'] = [];
+  const other = Readable.from(scanImage(open, known, found), { objectMode: false });
+  const written = digester();
+  // Errors reach the reader of the last stream, so the callback has nothing to do.
+  const draft = await store.draft(
+    restKey,
+    written.pass(pipeline(other, createGzip({ chunkSize: 256 * 1024 }), () => {})),
+  );
+  try {
+    if (!whole || found.length === 0) return NO_RECIPE;
+    if (await draft.commit('absent')) return { head: { rest: written.result() }, rows: found };
+  } finally {
+    await draft.discard();
+  }
+  // An earlier try stored the same bytes, though perhaps compressed otherwise.
+  const earlier = digester();
+  for await (const _ of earlier.pass((await store.open(restKey))?.body ?? Readable.from([]))) mayGoOn();
+  return { head: { rest: earlier.result() }, rows: found };
+}
+
+function digester(): { pass(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer>; result(): Known } {
+  const hash = createHash('sha256');
+  let sizeBytes = 0;
+  return {
+    async *pass(body) {
+      for await (const chunk of body) {
+        hash.update(chunk);
+        sizeBytes += chunk.length;
+        yield chunk;
+      }
+    },
+    result: () => ({ sizeBytes, sha256: hash.digest('hex') }),
+  };
+}
