@@ -85,6 +85,7 @@ export function createProgram(done: (ok: boolean) => void): Command {
   command('unpin <compose-id>', 'let a pinned compose expire', 'unpin Demo-1-20260105.n.0 --local ./mirror').action(
     async (id) => done(await (await import('./commands/pin.ts')).pin(id, false, all({}))),
   );
+
   command('relay', "forward Koji's messages from a broker, so that changes show at once", 'relay --local ./mirror')
     .option('--url <gateway>', 'forward to this gateway, with the token in KOJI_MIRROR_EVENTS_TOKEN')
     .action(async (own) => done(await (await import('./commands/relay.ts')).relay(all<RelayOptions>(own))));

@@ -1,14 +1,17 @@
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectTcp, createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { connect } from 'amqplib';
 import rhea from 'rhea';
 import { afterAll, beforeAll, describe, expect, onTestFailed, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '../../shared/package-root.ts';
 import { startCli, tempDir } from '../support/cli.ts';
+import { SIGKEYS, testHub } from '../support/local.ts';
 import { serve } from '../support/loopback.ts';
 import { LOGIN, type Rabbit, startRabbit, tlsFile, VHOST } from './servers/rabbitmq.ts';
 
@@ -149,6 +152,57 @@ async function startSink() {
   });
 }
 
+/** `watch` and `serve` on one directory, once they have composed the sample, in which hello 1.1 is the latest. */
+async function startMirror(relay, intervalSeconds) {
+  const hub = await testHub();
+  const compose = {
+    name: 'nightly',
+    tag: 'demo1-updates',
+    sigkeys: SIGKEYS,
+    arches: ['x86_64'],
+    release: { name: 'Demo Linux', short: 'Demo', version: '1' },
+    type: 'nightly',
+    trigger: 'tag-change',
+    quietSeconds: 0,
+    publicKeys: SIGKEYS.map((sigkey) => packagePath('cli/sample/data/keys', `${sigkey}.asc`)),
+  };
+  const config = configFile({ koji: { hub: hub.hub, topurl: hub.topurl }, composes: [compose], relay });
+  const flags = ['--config', config, '--local', tempDir()];
+  const server = launch(['serve', '--port', '0', ...flags]);
+  const { url } = await until(() => JSON.parse(server.output.stdout));
+  launch(['watch', '--interval', String(intervalSeconds), ...flags]);
+
+  const latest = `${url}/composes/latest-Demo-1`;
+  const composeId = async () => {
+    const response = await fetch(`${latest}/COMPOSE_ID`);
+    if (!response.ok) throw new Error(`There is no compose yet: HTTP ${response.status}.`);
+    return response.text();
+  };
+  const first = await until(composeId);
+  return {
+    hub,
+    url,
+    config,
+    flags,
+    /** The version of hello that dnf installs from `latest`, once that has moved. */
+    async nextInstalled() {
+      await until(async () => expect(await composeId()).not.toBe(first));
+      return installHello(await (await fetch(`${latest}/Everything.repo`)).text());
+    },
+  };
+}
+
+async function installHello(repoFile) {
+  expect(repoFile).toContain('gpgcheck=1');
+  const [dir, root] = [tempDir(), tempDir()];
+  writeFileSync(join(dir, 'mirror.repo'), repoFile);
+  const run = (command, ...args) => promisify(execFile)(command, args, { env: { PATH: process.env.PATH, HOME: dir } });
+  const options = ['-y', '--noplugins', '--config=/dev/null', '--releasever=1', '--forcearch=x86_64'];
+  const [dnf, ...before] = process.getuid() === 0 ? ['dnf'] : ['unshare', '--map-root-user', 'dnf'];
+  await run(dnf, ...before, ...options, `--installroot=${root}`, `--setopt=reposdir=${dir}`, 'install', 'hello');
+  return (await run('rpm', '--root', root, '-q', '--qf', '%{VERSION}', 'hello')).stdout;
+}
+
 test('the broker listens on loopback only', () => {
   const addresses = execFileSync('ss', ['-Hltnp'], { encoding: 'utf8' })
     .split('\n')
@@ -156,6 +210,43 @@ test('the broker listens on loopback only', () => {
     .map((line) => line.split(/\s+/)[3].replace(/:\d+$/, ''));
   // epmd adds IPv6's loopback to whatever it is told.
   expect(addresses.filter((address) => address !== '[::1]')).toEqual(Array(4).fill('127.0.0.1'));
+});
+
+test.each([
+  ['amqp-0-9-1', '--local'],
+  ['amqp-1.0', '--local'],
+  ['amqp-1.0', '--url'],
+])('a message over %s, relayed with %s, ends with dnf installing the new build', async (protocol, flag) => {
+  const bus = busOf(protocol);
+  const { hub, url, config, flags, nextInstalled } = await startMirror(bus.settings, 86_400);
+  const relay = launch(['relay', ...(flag === '--url' ? ['--config', config, '--url', url] : flags)], {
+    KOJI_MIRROR_EVENTS_TOKEN: TOKEN,
+  });
+  await relay.logged('Subscribed');
+  // The watcher looks once more after its compose has ended. That look must not be the one to find the change.
+  for (let seen = -1; seen !== hub.requests.length; await sleep(3000)) seen = hub.requests.length;
+
+  const requests = hub.requests.length;
+  hub.tag('demo1-updates', 'hello-1.2-1.demo1');
+  await bus.publish([{ ...bus.tagged('bad'), body: '<html>' }, bus.tagged('another-tag')]);
+  await relay.logged('Refused a message');
+  await sleep(2000);
+  expect(hub.requests).toHaveLength(requests);
+
+  await bus.publish([bus.tagged('demo1-updates')]);
+  expect(await nextInstalled()).toBe('1.2');
+  expect((await relay.stop()).json).toMatchObject({ ok: true, received: 3, forwarded: 2, refused: 1 });
+});
+
+test('with every message dropped, polling alone ends with dnf installing the new build', async () => {
+  const bus = busOf('amqp-0-9-1');
+  const { hub, flags, nextInstalled } = await startMirror({ ...bus.settings, topics: ['nothing.is.sent.here'] }, 1);
+  const relay = launch(['relay', ...flags]);
+  await relay.logged('Subscribed');
+  hub.tag('demo1-updates', 'hello-1.2-1.demo1');
+  await bus.publish([bus.tagged('demo1-updates')]);
+  expect(await nextInstalled()).toBe('1.2');
+  expect((await relay.stop()).json).toMatchObject({ ok: true, received: 0 });
 });
 
 describe.each(PROTOCOLS)('over %s', (protocol) => {
