@@ -13,6 +13,7 @@ import { packagePath } from '../../shared/package-root.ts';
 import { startCli, tempDir } from '../support/cli.ts';
 import { SIGKEYS, testHub } from '../support/local.ts';
 import { serve } from '../support/loopback.ts';
+import { rehearse } from './rehearsal.ts';
 import { LOGIN, type Rabbit, startRabbit, tlsFile, VHOST } from './servers/rabbitmq.ts';
 
 const PROTOCOLS = ['amqp-0-9-1', 'amqp-1.0'];
@@ -195,12 +196,14 @@ async function startMirror(relay, intervalSeconds) {
 async function installHello(repoFile) {
   expect(repoFile).toContain('gpgcheck=1');
   const [dir, root] = [tempDir(), tempDir()];
+  writeFileSync(join(dir, 'dnf.conf'), '[main]\n');
   writeFileSync(join(dir, 'mirror.repo'), repoFile);
   const run = (command, ...args) => promisify(execFile)(command, args, { env: { PATH: process.env.PATH, HOME: dir } });
-  const options = ['-y', '--noplugins', '--config=/dev/null', '--releasever=1', '--forcearch=x86_64'];
+  const options = ['-y', '--noplugins', `--config=${dir}/dnf.conf`, '--releasever=1', '--forcearch=x86_64'];
   const [dnf, ...before] = process.getuid() === 0 ? ['dnf'] : ['unshare', '--map-root-user', 'dnf'];
   await run(dnf, ...before, ...options, `--installroot=${root}`, `--setopt=reposdir=${dir}`, 'install', 'hello');
-  return (await run('rpm', '--root', root, '-q', '--qf', '%{VERSION}', 'hello')).stdout;
+  const query = ['repoquery', '--installed', '--qf=%{version}', 'hello'];
+  return (await run(dnf, ...before, ...options, `--installroot=${root}`, ...query)).stdout.trim();
 }
 
 test('the broker listens on loopback only', () => {
@@ -247,6 +250,26 @@ test('with every message dropped, polling alone ends with dnf installing the new
   await bus.publish([bus.tagged('demo1-updates')]);
   expect(await nextInstalled()).toBe('1.2');
   expect((await relay.stop()).json).toMatchObject({ ok: true, received: 0 });
+});
+
+test('a message relayed with --stack, by a user who has only the operator policy, has the build mirrored', async () => {
+  const bus = busOf('amqp-0-9-1');
+  const config = { tags: [{ name: 'demo1-updates', sigkeys: SIGKEYS, arches: ['x86_64'] }] };
+  const { hub, fire, files, operatorEnv } = await rehearse({ config });
+  const mirrored = (version) => until(async () => expect(Object.keys(await files()).join()).toContain(version));
+  await fire('watch');
+  await mirrored('/hello/1.1/');
+
+  const inherited = Object.keys(process.env).filter((name) => /^AWS_(?!SDK_JS_)/.test(name));
+  const relay = launch(['relay', '--config', configFile({ relay: bus.settings }), '--stack', 'koji-mirror'], {
+    ...Object.fromEntries(inherited.map((name) => [name, undefined])),
+    ...operatorEnv,
+  });
+  await relay.logged('Subscribed');
+  hub.tag('demo1-updates', 'hello-1.2-1.demo1');
+  await bus.publish([...Array(24).fill('another-tag'), 'demo1-updates'].map(bus.tagged));
+  await mirrored('/hello/1.2/');
+  expect((await relay.stop()).json).toMatchObject({ ok: true, forwarded: 25, forwardFailures: 0 });
 });
 
 describe.each(PROTOCOLS)('over %s', (protocol) => {
