@@ -1,6 +1,6 @@
 import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { inWeighedGroups, mapLimited } from '../../shared/concurrency.ts';
-import { clientSettings } from '../../shared/storage/aws-clients.ts';
+import { sqsSettings } from '../../shared/storage/aws-clients.ts';
 import { stackOutput } from '../stack.ts';
 import type { Destination } from './destination.ts';
 
@@ -10,7 +10,7 @@ const REQUESTS_AT_ONCE = 4;
 
 export async function toStack(name: string): Promise<Destination> {
   const QueueUrl = await stackOutput(name, 'EventsQueueUrl');
-  const sqs = new SQSClient(clientSettings());
+  const sqs = new SQSClient(sqsSettings());
 
   async function send(texts: readonly string[], abortSignal: AbortSignal): Promise<void> {
     const Entries = texts.map((MessageBody, index) => ({ Id: String(index), MessageBody }));
