@@ -1,6 +1,17 @@
 // Bundles the command, the construct and each Lambda function into dist/.
 import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { build } from 'esbuild';
 
@@ -14,41 +25,27 @@ const common = {
     js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
   },
   logLevel: 'warning',
+  metafile: true,
+  write: false,
 };
-const present = (...files) => files.filter((file) => existsSync(file));
 
-/** The construct's public types name only CDK's, so this one file declares them all. */
-function declareConstruct() {
-  const flags = '--ignoreConfig --declaration --emitDeclarationOnly --noCheck --noResolve --outDir dist/infra';
-  return promisify(execFile)(process.execPath, [
-    'node_modules/typescript/bin/tsc',
-    ...flags.split(' '),
-    'infra/koji-mirror.ts',
-  ]);
-}
-
-rmSync('dist', { recursive: true, force: true });
-await Promise.all([
-  declareConstruct(),
-  build({
-    ...common,
-    entryPoints: present('cli/main.ts', 'cli/table-host.ts'),
+const BUNDLES = [
+  {
+    entryPoints: ['cli/main.ts', 'cli/table-host.ts'],
     outdir: 'dist/cli',
     target: 'node20',
     splitting: true,
     external: ['dynalite', 'level'],
-  }),
-  build({
-    ...common,
-    entryPoints: present('infra/index.ts', 'infra/app.ts'),
+  },
+  {
+    entryPoints: ['infra/index.ts', 'infra/app.ts'],
     outdir: 'dist/infra',
     target: 'node20',
     splitting: true,
     external: ['aws-cdk-lib', 'constructs'],
-  }),
-  build({
-    ...common,
-    entryPoints: (existsSync('functions') ? readdirSync('functions') : []).map((file) => ({
+  },
+  {
+    entryPoints: readdirSync('functions').map((file) => ({
       in: `functions/${file}`,
       out: `${file.replace(/\.ts$/, '')}/index`,
     })),
@@ -57,5 +54,76 @@ await Promise.all([
     target: 'node24',
     minify: true,
     keepNames: true,
-  }),
+  },
+];
+
+/** The construct's public types name only CDK's, so this one file declares them all. */
+async function constructTypes() {
+  const dir = mkdtempSync(join(tmpdir(), 'koji-mirror-types-'));
+  const flags = [
+    '--ignoreConfig',
+    '--declaration',
+    '--emitDeclarationOnly',
+    '--noCheck',
+    '--noResolve',
+    '--outDir',
+    dir,
+  ];
+  try {
+    await promisify(execFile)(process.execPath, ['node_modules/typescript/bin/tsc', ...flags, 'infra/koji-mirror.ts']);
+    return readFileSync(join(dir, 'koji-mirror.d.ts'));
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+async function configSchema() {
+  const { outputFiles } = await build({ ...common, banner: {}, entryPoints: ['shared/config/json-schema.ts'] });
+  const { editorSchema } = await import(
+    `data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`
+  );
+  return `${JSON.stringify(editorSchema(), null, 2)}\n`;
+}
+
+/** The licences of the packages whose code is in the bundles. */
+function notices(results) {
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
+  const entries = [...folders].sort().map((folder) => {
+    const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+    const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+    return [`${name} ${version} (${license})`, ...files.map((file) => readFileSync(join(folder, file), 'utf8'))].join(
+      '\n\n',
+    );
+  });
+  return entries.join(`\n\n${'='.repeat(80)}\n\n`);
+}
+
+/** Touches only what has changed, so that a command running from this checkout is not disturbed. */
+function install(files) {
+  for (const [path, content] of files) {
+    const bytes = Buffer.from(content);
+    if (existsSync(path) && readFileSync(path).equals(bytes)) continue;
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(`${path}.${process.pid}`, bytes, { mode: bytes.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644 });
+    renameSync(`${path}.${process.pid}`, path);
+  }
+  for (const entry of readdirSync('dist', { recursive: true, withFileTypes: true })) {
+    const path = resolve(entry.parentPath, entry.name);
+    if (entry.isFile() && !files.has(path)) rmSync(path);
+  }
+}
+
+const [types, schema, ...results] = await Promise.all([
+  constructTypes(),
+  configSchema(),
+  ...BUNDLES.map((options) => build({ ...common, ...options })),
 ]);
+install(
+  new Map([
+    ...results.flatMap(({ outputFiles }) => outputFiles.map(({ path, contents }) => [path, contents])),
+    [resolve('dist/infra/koji-mirror.d.ts'), types],
+    [resolve('dist/koji-mirror.schema.json'), schema],
+    [resolve('dist/THIRD-PARTY-NOTICES.txt'), notices(results)],
+  ]),
+);

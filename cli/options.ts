@@ -22,14 +22,18 @@ export function configFileOf(options: CommonOptions): string | undefined {
   return options.config ?? (existsSync(DEFAULT_CONFIG_FILE) ? DEFAULT_CONFIG_FILE : undefined);
 }
 
-/** Flags win over the profile, and that over the file. A local mirror keeps what none of them says. */
-export function loadConfig(options: CommonOptions): Config {
-  const { hub, topurl, profile, local } = options;
-  const koji: Partial<ConfigInput['koji']> = {
+export function kojiFlags({ hub, topurl, profile }: CommonOptions): Partial<ConfigInput['koji']> {
+  return {
     ...(profile === undefined ? {} : readKojiProfile(profile)),
     ...(hub === undefined ? {} : { hub }),
     ...(topurl === undefined ? {} : { topurl }),
   };
+}
+
+/** Flags win over the profile, and that over the file. A local mirror keeps what none of them says. */
+export function loadConfig(options: CommonOptions): Config {
+  const { profile, local } = options;
+  const koji = kojiFlags(options);
   const file = configFileOf(options);
   if (file !== undefined) return readConfigFile(file, { koji });
   const before = local === undefined ? undefined : remembered(local);

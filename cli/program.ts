@@ -39,9 +39,15 @@ export function createProgram(done: (ok: boolean) => void): Command {
   );
 
   command(
+    'init <tag>',
+    'check a Koji and a tag, and write a configuration file for them',
+    'init demo1-updates --hub https://HOST/kojihub --topurl https://HOST/kojifiles',
+  ).action(async (tag) => done(await (await import('./commands/init.ts')).init(tag, all({}))));
+
+  command(
     'sync [tag]',
     'mirror a tag, builds or scratch tasks; with none, the configured tags',
-    'sync f43-updates --sigkey 31645531 --arch x86_64 --profile koji --local ./mirror',
+    'sync demo1-updates --sigkey 2c1b0137 --arch x86_64 --profile koji --local ./mirror',
   )
     .option('--build <nvr>', 'a build to mirror (repeatable)', repeated(String))
     .option('--task <id>', 'a scratch task to mirror (repeatable)', repeated(wholeNumber))

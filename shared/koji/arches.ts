@@ -8,6 +8,11 @@ export function rpmArches(treeArch: string): readonly string[] {
   return FAMILIES.get(treeArch) ?? [treeArch];
 }
 
+/** The tree that an RPM's arch belongs to. */
+export function treeArch(rpmArch: string): string {
+  return [...FAMILIES].find(([, arches]) => arches.includes(rpmArch))?.[0] ?? rpmArch;
+}
+
 export function isSourceArch(arch: string): boolean {
   return arch === 'src' || arch === 'nosrc';
 }
