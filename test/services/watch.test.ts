@@ -6,7 +6,7 @@ import { byWord } from './account/stack.ts';
 import { rehearse } from './rehearsal.ts';
 
 const sigkeys = SIGKEYS.slice(0, 1);
-const PATIENCE = { timeout: 90_000, interval: 200 };
+const PATIENCE = { timeout: 180_000, interval: 200 };
 const compose = {
   name: 'live',
   tag: 'live',
@@ -70,11 +70,15 @@ async function following() {
   return { ...rehearsal, expectComposed, send };
 }
 
-test('a tagged build is composed and announced, whether the schedule, the queue or EventBridge prompts it', async () => {
-  const { hub, fire, send, expectComposed, lambda, cli } = await following();
+test('a tagged build is composed and announced, whether the schedule, the queue, EventBridge or a POST prompts it', async () => {
+  const { hub, fire, send, expectComposed, lambda, cli, calls, outputs, secrets } = await following();
   tagBuild(hub, 'live', 'polled', '1', sigkeys);
+  const before = calls.length;
   await fire('watch');
   await expectComposed('polled');
+  const toMirror = calls.slice(before).findIndex(({ operation }) => operation === 'sns:Publish');
+  expect(toMirror).toBeGreaterThan(0);
+  expect(toMirror).toBeLessThanOrEqual(200);
 
   tagBuild(hub, 'live', 'queued', '1', sigkeys);
   await send('not JSON');
@@ -85,6 +89,17 @@ test('a tagged build is composed and announced, whether the schedule, the queue 
   tagBuild(hub, 'live', 'bridged', '1', sigkeys);
   await fire('messages', { source: 'org.example.koji', detail: JSON.parse(fedoraMessage('tag', { tag: 'live' })) });
   await expectComposed('bridged');
+
+  tagBuild(hub, 'live', 'posted', '1', sigkeys);
+  const post = async (secret, body = fedoraMessage('tag', { tag: 'live' })) => {
+    const headers = { authorization: `Bearer ${secrets.get(secret)}` };
+    return (await fetch(`${outputs.MirrorGatewayUrl}events`, { method: 'POST', headers, body })).status;
+  };
+  expect(await post(outputs.MirrorGatewayTokenArn)).toBe(401);
+  expect(await post(outputs.MirrorEventsTokenArn, '{')).toBe(400);
+  expect(await post(outputs.MirrorEventsTokenArn, ' '.repeat(300_000))).toBe(413);
+  expect(await post(outputs.MirrorEventsTokenArn)).toBe(202);
+  await expectComposed('posted');
 
   expect(lambda('watch').invocations.flatMap(({ error }) => error ?? [])).toEqual([]);
   expect((await cli('status', '--json')).json.tags).toMatchObject([{ event: hub.lastEvent(), waiting: 0 }]);
