@@ -12,6 +12,12 @@ async function composeIdOf({ table }: Backend, run: Run): Promise<string | undef
   return run.composeId ?? (await listComposes(table)).find(({ runId }) => runId === run.id)?.id;
 }
 
+/** The gateway shows a compose's errors. What follows an address is about that address, and may name it again. */
+function forReaders(cause: string, { id }: Run): string {
+  const addressAt = cause.search(/\bhttps?:\/\/|\barn:aws|\b(connect|getaddrinfo) E[A-Z]/);
+  return addressAt < 0 ? cause : `${cause.slice(0, addressAt)}… For the rest, run: koji-mirror status ${id}`;
+}
+
 /** Gives a compose the fate of its run, which was decided once. So this can be repeated, by any number of workers. */
 export async function settleCompose(
   backend: Backend,
@@ -25,7 +31,9 @@ export async function settleCompose(
   const put = (path: string, text: string): Promise<boolean> =>
     putObject(store, composeKey(id, path), Buffer.from(text), 'absent');
 
-  const causes = [run.error ?? [], failures.map((failure) => failure.message)].flat();
+  const causes = [run.error ?? [], failures.map((failure) => failure.message)]
+    .flat()
+    .map((cause) => forReaders(cause, run));
   if (status === 'DOOMED') {
     if (causes.length === 0) causes.push('Its run was ended as it began.');
     await put('COMPOSE_ID', id);

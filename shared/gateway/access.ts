@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Config } from '../config/schema.ts';
-import { HttpError, type Request } from './http.ts';
+import { HttpError, type Request, wantsHtml } from './http.ts';
 
 export const TOKEN_COOKIE = '__Host-koji-mirror';
 
@@ -28,9 +28,9 @@ export async function authorize(access: Access, request: Request): Promise<{ may
   const offered = offeredToken(request);
   if (offered !== undefined && isOneOf(offered, await access.tokens())) return { mayFetch: true };
   if (access.anonymous === 'read') return { mayFetch: false };
-  throw unauthorized(
-    offered === undefined ? 'Send the token as a Basic password or as a Bearer token.' : 'That token is not valid.',
-  );
+  if (offered !== undefined) throw unauthorized('That token is not valid.');
+  const how = wantsHtml(request) ? '' : ' Send it as a Basic password or as a Bearer token.';
+  throw unauthorized(`This mirror needs its token.${how}`);
 }
 
 export function offeredToken({ headers }: Request): string | undefined {

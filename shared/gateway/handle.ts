@@ -26,7 +26,7 @@ export function refuse({ telemetry }: Pick<Backend, 'telemetry'>, request: Reque
   const { status, message, headers } = refusal;
   if (status === 502 || status === 503) telemetry.measure('GatewayErrors', 1);
   const asksToSignIn = status === 401 && wantsHtml(request);
-  return finish(request, asksToSignIn ? signInPage(refusal) : textResponse(status, `${message}\n`, headers));
+  return finish(request, asksToSignIn ? signInPage(refusal, request) : textResponse(status, `${message}\n`, headers));
 }
 
 async function route(gateway: Gateway, request: Request): Promise<Response> {

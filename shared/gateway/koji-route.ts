@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Place, placeOf } from '../koji/locate.ts';
-import { getRecord, kojiKey, type ObjectRecord, type Stored } from '../mirror/records.ts';
+import { getRecord, kojiKey, type ObjectRecord, recordKey, type Stored } from '../mirror/records.ts';
 import { unauthorized } from './access.ts';
 import { describe } from './delivery.ts';
 import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, tryLater } from './http.ts';
-import { noteUse } from './last-use.ts';
+import { isUseDue, noteUse } from './last-use.ts';
 import { notInKoji, pullThrough } from './pull-through.ts';
 import type { RequestPath } from './request-path.ts';
 
@@ -35,7 +35,7 @@ export async function serveKoji(
       if (verdict === 'withdrawn') throw notInKoji();
       if (verdict !== 'current') {
         // If the new bytes cannot be had now, the verified old ones are still better than an error.
-        await pull.replace(verdict).catch(() => undefined);
+        await pull.replace(record, verdict).catch(() => undefined);
         fresh = true;
         continue;
       }
@@ -60,13 +60,25 @@ async function lookUp(
   { mirror }: Gateway,
   { path }: Place,
 ): Promise<{ record: ObjectRecord; version?: string | false }> {
-  const { store, table } = mirror;
+  const { store, table, now } = mirror;
   const key = kojiKey(path);
   const early = store.headIsFree ? await store.head(key) : undefined;
   const record = await getRecord(table, key);
-  if (!store.headIsFree && record.mark !== 'idle') return { record };
+  // S3's own 404 would tell the client that Koji lacks the file, so once a day the record is not taken on trust.
+  const isTrusted = record.mark !== 'idle' && !isUseDue(record, now());
+  if (!store.headIsFree && (isTrusted || !record.stored)) return { record };
   const info = early ?? (await store.head(key));
-  return { record, version: info && info.sizeBytes === record.stored?.sizeBytes ? info.version : false };
+  if (info && info.sizeBytes === record.stored?.sizeBytes) return { record, version: info.version };
+  if (record.stored && !record.mark && !store.headIsFree) {
+    // Unmarked, the file would count as present to whoever is asked to fetch it.
+    const marked = await table.update(recordKey(key), {
+      set: { mark: 'damaged' },
+      condition: '#stored.#storedAtMs = :storedAtMs AND attribute_not_exists(#mark)',
+      values: { storedAtMs: record.stored.storedAtMs },
+    });
+    if (marked) mirror.telemetry.measure('DamagedObjects', 1);
+  }
+  return { record, version: false };
 }
 
 async function answer(

@@ -11,6 +11,10 @@ const HUB_PATIENCE_MS = 3_000;
 /** `withdrawn` means that Koji has deleted the signature. A file means that Koji has other bytes, which it describes. */
 type Verdict = 'current' | 'withdrawn' | KojiFile;
 
+export function isUseDue({ mark, usedAtMs = 0 }: ObjectRecord, nowMs: number): boolean {
+  return mark === 'candidate' || usedAtMs < nowMs - DAY_MS;
+}
+
 /** At most daily, notes that a file is in use and asks the hub whether it has changed. */
 export async function noteUse(
   gateway: Gateway,
@@ -23,8 +27,7 @@ export async function noteUse(
   const nowMs = now();
   const dueMs = nowMs - DAY_MS;
   const check = mayAskHub && (record.checkedAtMs ?? stored.storedAtMs) < dueMs;
-  const use = record.mark === 'candidate' || (record.usedAtMs ?? 0) < dueMs;
-  if (record.mark === 'idle' || !(check || use)) return 'current';
+  if (record.mark === 'idle' || !(check || isUseDue(record, nowMs))) return 'current';
 
   const key = recordKey(kojiKey(path));
   try {
@@ -38,23 +41,24 @@ export async function noteUse(
     });
     if (!won || !check) return 'current';
     const verdict = await askHub(gateway, stored);
-    // What is stored is known to be out of date, so the next reader has to ask again.
+    // What is stored is out of date, or the hub was never asked, so the next reader has to ask again.
     if (verdict !== 'current')
       await table.update(key, { set: { checkedAtMs: 0 }, condition: 'attribute_exists(#stored)' });
-    return verdict;
+    return verdict ?? 'current';
   } catch (error) {
     telemetry.log('warn', 'A stored file is served without its daily check', { path, error: messageOf(error) });
     return 'current';
   }
 }
 
-async function askHub({ mirror, turns }: Gateway, stored: Stored): Promise<Verdict> {
+/** Undefined while all connections to Koji are in use. */
+async function askHub({ mirror, turns }: Gateway, stored: Stored): Promise<Verdict | undefined> {
   const file = sourceOf(stored);
   const isHeader = file.kind === 'attachment' && file.role === 'signature';
   // Only signing changes a file that Koji has.
   if (file.kind !== 'rpm' && !isHeader) return 'current';
   const endTurn = await turns();
-  if (!endTurn) throw new Error('All connections to Koji are in use.');
+  if (!endTurn) return undefined;
   const check = await checkNow(mirror.koji, file, AbortSignal.timeout(HUB_PATIENCE_MS)).finally(endTurn);
   if (check instanceof FileError) return check.kind === 'unsigned' ? 'withdrawn' : 'current';
   return !check || satisfies(stored, check) ? 'current' : { ...file, check };

@@ -1,7 +1,7 @@
 import { messageOf } from '../errors.ts';
 import { KojiUnavailable } from '../koji/errors.ts';
 import { type Failure, FileError, type KojiFile } from '../koji/files.ts';
-import { locate, type Place } from '../koji/locate.ts';
+import { isSignatureLost, locate, type Place } from '../koji/locate.ts';
 import { fetchFiles } from '../mirror/fetch-files.ts';
 import { kojiKey, type ObjectRecord, recordKey, type Stored, sourceOf } from '../mirror/records.ts';
 import { readFailures } from '../runs/failures.ts';
@@ -15,8 +15,12 @@ type Progress = 'done' | 'waiting';
 export interface Pull {
   /** Takes the next step towards having the file. Throws HttpError if it cannot be had. */
   step(record: ObjectRecord): Promise<Progress>;
-  replace(file: KojiFile): Promise<Progress>;
+  /** The same for a stored file that Koji has changed. */
+  replace(record: ObjectRecord, changed: KojiFile): Promise<Progress>;
 }
+
+/** A record names its run a moment before the run exists. */
+const RUN_START_MS = 30_000;
 
 /** Requests that one process gets for the same file share one attempt. */
 const attempts = new WeakMap<object, Map<string, Promise<Progress>>>();
@@ -39,8 +43,10 @@ export function pullThrough(gateway: Gateway, place: Place): Pull {
       file ??= record.stored && record.mark === 'idle' ? asStored(record.stored) : await askHub(gateway, place);
       if (file.sizeBytes <= gateway.fetchUpToBytes) {
         const outcome = (await fetchFiles(mirror, [file], gateway.deadline)).get(file);
-        if (outcome?.status === 'failed') throw refusal(gateway, outcome.failure);
+        if (outcome?.status === 'failed') throw await refusal(gateway, outcome.failure, file);
         if (outcome?.status !== 'interrupted') return outcome?.status === 'busy' ? 'waiting' : 'done';
+        // A local gateway is interrupted only as it stops, and its workers stop with it.
+        if (!Number.isFinite(gateway.fetchUpToBytes)) throw tryLater('The gateway is stopping.');
       }
     } finally {
       await endTurn();
@@ -57,28 +63,32 @@ export function pullThrough(gateway: Gateway, place: Place): Pull {
     return attempt;
   }
 
+  async function step(record: ObjectRecord): Promise<Progress> {
+    const runId = awaitedRun ?? record.pullRun;
+    const run = runId === undefined ? undefined : await getRun(mirror, runId);
+    if (run && !hasEnded(run)) {
+      awaitedRun = run.id;
+      return 'waiting';
+    }
+    if (!run && runId !== undefined && runId > newRunId(mirror.now() - RUN_START_MS)) return 'waiting';
+    if (run?.state === 'failed' && awaitedRun) {
+      const [failure = { file: place.path, cause: 'unavailable', message: run.error ?? '' } as const] =
+        await readFailures(mirror, run);
+      throw await refusal(gateway, failure, run.request.kind === 'pull' ? run.request.file : undefined);
+    }
+    // The record in hand may be older than the end of that run.
+    if (awaitedRun) {
+      awaitedRun = undefined;
+      return 'done';
+    }
+    return (record.leaseExpiresAtMs ?? 0) > mirror.now() ? 'waiting' : shared(record);
+  }
+
   return {
-    async step(record) {
-      const runId = awaitedRun ?? record.pullRun;
-      const run = runId === undefined ? undefined : await getRun(mirror, runId);
-      if (run && !hasEnded(run)) {
-        awaitedRun = run.id;
-        return 'waiting';
-      }
-      if (run?.state === 'failed' && awaitedRun) {
-        const [failure] = await readFailures(mirror, run);
-        throw refusal(gateway, failure ?? { file: place.path, cause: 'unavailable', message: run.error ?? '' });
-      }
-      // The record in hand may be older than the end of that run.
-      if (awaitedRun) {
-        awaitedRun = undefined;
-        return 'done';
-      }
-      return (record.leaseExpiresAtMs ?? 0) > mirror.now() ? 'waiting' : shared(record);
-    },
-    replace(changed) {
+    step,
+    replace(record, changed) {
       file = changed;
-      return shared({});
+      return step(record);
     },
   };
 }
@@ -119,11 +129,20 @@ async function handToWorkers(
   return claimed && startRun(mirror, { kind: 'pull', file }, pullRun);
 }
 
-function refusal({ mirror }: Gateway, { file, cause, message }: Failure): HttpError {
-  mirror.telemetry.log('warn', message, { path: file, cause });
-  if (cause === 'missing' || cause === 'unsigned') return notInKoji();
+async function refusal(
+  { mirror, deadline }: Gateway,
+  failure: Failure,
+  file: KojiFile | undefined,
+): Promise<HttpError> {
+  const { cause } = failure;
+  mirror.telemetry.log('warn', failure.message, { path: failure.file, cause });
+  if (cause === 'unsigned') return notInKoji();
   if (cause === 'unverifiable')
     return new HttpError(403, 'Koji has no checksum for this file, and this mirror refuses such files.');
   if (cause === 'unavailable') return tryLater('Koji cannot deliver this file at the moment.');
-  return new HttpError(502, "What Koji sent for this file failed verification. The gateway's log has the details.");
+  if (cause !== 'missing') {
+    return new HttpError(502, "What Koji sent for this file failed verification. The gateway's log has the details.");
+  }
+  if (file && (await isSignatureLost(mirror.koji, file, deadline))) return notInKoji();
+  return new HttpError(502, "Koji's hub lists this file, and its file server does not have it.");
 }

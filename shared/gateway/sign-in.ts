@@ -5,13 +5,14 @@ import type { HttpError, Request, Response } from './http.ts';
 
 const MAX_FORM_BYTES = 4096;
 
-export function signInPage({ status, headers, message }: HttpError): Response {
+export function signInPage({ status, headers, message }: HttpError, request: Request): Response {
   const form = html`<h1>koji-mirror</h1>
     <p>${message}</p>
-    <form method="post" action="/sign-in">
+    <form method="post" action="${topOf(request)}sign-in">
       <label>Token <input type="password" name="token" autocomplete="current-password" required></label>
       <button>Sign in</button>
-    </form>`;
+    </form>
+    <p><small>The token is in the secret that the stack's GatewayTokenArn output names.</small></p>`;
   const response = page('Sign in', form);
   return { ...response, status, headers: { ...response.headers, ...headers } };
 }
@@ -19,6 +20,11 @@ export function signInPage({ status, headers, message }: HttpError): Response {
 export async function signIn(access: Access, request: Request): Promise<Response> {
   const token = new URLSearchParams((await request.readBody(MAX_FORM_BYTES)).toString()).get('token')?.trim() ?? '';
   if (!isOneOf(token, await access.tokens())) throw unauthorized('That token is not valid.');
-  const cookie = `${TOKEN_COOKIE}=${Buffer.from(token).toString('base64url')}; Path=/; Secure; HttpOnly; SameSite=Strict`;
-  return { status: 303, headers: { location: '/', 'set-cookie': cookie } };
+  const cookie = `${TOKEN_COOKIE}=${Buffer.from(token).toString('base64url')}; Path=/; Secure; HttpOnly; SameSite=Lax`;
+  return { status: 303, headers: { location: topOf(request), 'set-cookie': cookie } };
+}
+
+/** A proxy may serve the gateway under a path. The host is left out, so that the cookie is set where the form was. */
+function topOf({ baseUrl }: Request): string {
+  return new URL(`${baseUrl}/`).pathname;
 }

@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { type KojiClient, kwargs } from './client.ts';
-import { KojiFault } from './errors.ts';
+import { KojiFault, KojiFileMissing } from './errors.ts';
 import { type Check, FileError, type KojiFile, type RpmFile } from './files.ts';
 import { listingOf, orThrow } from './listing.ts';
 import { locateAttached, locateSignatureHeader } from './locate-attached.ts';
+import { rpmPath, signatureHeaderPath } from './paths.ts';
 import { BUILD_COMPLETE, BuildRow, buildOf, type KojiBuild, type KojiRpm, nvr, nvra, RpmRow } from './rpms.ts';
 import { currentChecks } from './signatures.ts';
 import { listOutputs } from './tasks.ts';
@@ -125,4 +126,22 @@ export async function checkNow(
   const place = file.kind === 'attachment' && file.role === 'signature' ? placeOf(file.path.split('/')) : undefined;
   if (!place) return file.check;
   return (await locate(koji, place, signal))?.check ?? new FileError('unsigned', 'Koji no longer has this signature.');
+}
+
+/**
+ * For a file that the hub lists and the volume lacks: whether its signature alone is lost. Otherwise the file server
+ * is not to be believed, since one whose volume is not mounted answers 404 to everything.
+ */
+export async function isSignatureLost(koji: KojiClient, file: KojiFile, signal: AbortSignal): Promise<boolean> {
+  if (file.kind !== 'rpm' || file.sigkey === null) return false;
+  const exists = async (path: string): Promise<boolean> => {
+    try {
+      for await (const _ of koji.download(path, { signal })) break;
+      return true;
+    } catch (error) {
+      if (error instanceof KojiFileMissing) return false;
+      throw error;
+    }
+  };
+  return !(await exists(signatureHeaderPath(file.rpm, file.sigkey))) && exists(rpmPath(file.rpm, null));
 }

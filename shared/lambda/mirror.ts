@@ -9,6 +9,7 @@ import { type Environment, environmentError } from './environment.ts';
 import { type KojiSecret, readKojiSecret } from './koji-secret.ts';
 
 const SECRET_REREAD_MS = 5 * 60_000;
+const SECRET_RETRY_MS = 60_000;
 
 /** Adds Koji to a backend. Call the result at the start of each piece of work: it follows a rotated secret. */
 export function mirrorOpener(
@@ -43,6 +44,8 @@ export function mirrorOpener(
     if (backend.now() < rereadAtMs) return last;
     return refresh().catch((error) => {
       backend.telemetry.log('warn', 'Going on with the previous secret', { error: messageOf(error) });
+      // Or every request to the gateway would wait for Secrets Manager to fail.
+      rereadAtMs = backend.now() + SECRET_RETRY_MS;
       return last;
     });
   }

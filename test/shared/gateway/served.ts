@@ -1,0 +1,37 @@
+import { request } from 'node:http';
+import { buffer } from 'node:stream/consumers';
+import { onTestFinished } from 'vitest';
+import { startServer } from '../../../cli/local/server.ts';
+import type { Gateway } from '../../../shared/gateway/gateway.ts';
+import type { Mirror } from '../../../shared/mirror/mirror.ts';
+import { type LocalOptions, startLocal } from '../../support/local.ts';
+
+export const DAY_MS = 86_400_000;
+
+interface Asking {
+  method?: string;
+  headers?: Record<string, string>;
+  body?: string;
+  signal?: AbortSignal;
+}
+
+/** A gateway that lasts for one test. Its client sends a path as it is, where `fetch` would tidy it. */
+export async function serve(mirror: Mirror, overrides: Partial<Gateway> = {}) {
+  const { url, close } = await startServer(mirror, 0, overrides);
+  onTestFinished(close);
+  const ask = (path: string, { body, ...options }: Asking = {}) =>
+    new Promise((resolve, reject) => {
+      const sent = request(url, { path, agent: false, ...options }, (reply) => {
+        const { statusCode: status, headers } = reply;
+        buffer(reply).then((bytes) => resolve({ status, headers, bytes, text: bytes.toString() }), reject);
+      });
+      sent.on('error', reject).end(body);
+    });
+  return { url, ask, get: (path: string, options?: Asking) => ask(`/koji/${path}`, options) };
+}
+
+export async function startGateway(options: LocalOptions = {}, overrides: Partial<Gateway> = {}) {
+  const local = await startLocal(options);
+  const upstreamRequests = () => local.hub.requests.length + local.hub.downloads.length;
+  return { ...local, ...(await serve(local.mirror, overrides)), upstreamRequests };
+}
