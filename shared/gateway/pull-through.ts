@@ -143,6 +143,8 @@ async function refusal(
   if (cause !== 'missing') {
     return new HttpError(502, "What Koji sent for this file failed verification. The gateway's log has the details.");
   }
+  // The hub keeps no record of these, so only the file server can say.
+  if (file?.kind === 'attachment' && file.role === 'sidecar') return notInKoji();
   if (file && (await isSignatureLost(mirror.koji, file, deadline))) return notInKoji();
   return new HttpError(502, "Koji's hub lists this file, and its file server does not have it.");
 }

@@ -6,6 +6,10 @@ import { koji, newStack } from './synth.ts';
 /** Each pattern is matched against "construct path: finding". */
 const ACCEPTED = [
   {
+    finding: /Mirror\/(Gateway|Events)Token\/Resource: AwsSolutions-SMG4$/,
+    reason: 'Clients keep the token in their own settings, so a rotation on a schedule would lock them out.',
+  },
+  {
     finding: /Mirror\/EventsQueue\/Resource: AwsSolutions-SQS3$/,
     reason: 'A bad message is counted and dropped, and polling makes up for a lost one.',
   },
@@ -22,7 +26,7 @@ const ACCEPTED = [
     reason: 'The runtime is pinned to the one that the bundles are built for, and not to the newest that CDK knows.',
   },
   {
-    finding: /Mirror\/(Plan|Watch|Fetch)\/Role\/DefaultPolicy\/Resource: AwsSolutions-IAM5\[Resource::\*\]$/,
+    finding: /Mirror\/(Plan|Watch|Fetch|Gateway)\/Role\/DefaultPolicy\/Resource: AwsSolutions-IAM5\[Resource::\*\]$/,
     reason: "In a VPC, Lambda manages network interfaces with the function's role, and requires this resource.",
     onlyInVpc: true,
   },

@@ -131,7 +131,9 @@ test('the front page lists repositories in the order of the configuration, and t
     release: { name: 'Demo <b>', short: name, version: '1' },
   });
   const { ask, url, run, hub } = await startGateway({ config: { composes: [compose('first'), compose('second')] } });
-  for (const name of ['first', 'second']) await run({ kind: 'compose', name });
+  for (const name of ['first', 'second']) {
+    expect(await run({ kind: 'compose', name })).toMatchObject({ error: null, failures: [], state: 'finished' });
+  }
   const json = await ask('/');
   const { apiVersion, topurl, repositories } = JSON.parse(json.text);
   expect([apiVersion, topurl]).toEqual([1, `${url}/koji`]);

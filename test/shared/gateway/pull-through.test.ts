@@ -62,13 +62,16 @@ test('a signature that the volume has lost is a 404, so that Pungi tries the nex
 test('serves the files that are not RPMs', async () => {
   const { get, hub } = await startGateway();
   const log = 'work/tasks/2341/12341/build.log';
-  hub.volume.set(log, Buffer.from('<html>log'));
+  hub.volume.set(log, Buffer.from('make: done'));
   const archives = expected('demo1-artifacts').files.map(({ path }) => path);
   for (const path of [`${HELLO}/data/sigcache/2c1b0137/${RPM}.sig`, log, ...archives]) {
     const { bytes, headers } = await get(path.split('/').map(encodeURIComponent).join('/'));
     expect.soft(sha256(bytes), path).toBe(sha256(hub.volume.get(path)));
     expect(headers['content-type']).not.toMatch(/html|xml/);
   }
+  const sidecar = `${archives.find((path) => path.includes('/maven/'))}.sha256`;
+  hub.volume.delete(sidecar);
+  expect((await get(sidecar)).status).toBe(404);
 });
 
 test('trouble at Koji gives 502 or 503, stores nothing, names no address, and is not remembered', async () => {
