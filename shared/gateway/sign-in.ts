@@ -5,7 +5,7 @@ import type { HttpError, Request, Response } from './http.ts';
 
 const MAX_FORM_BYTES = 4096;
 
-export function signInPage({ status, headers, message }: HttpError, request: Request): Response {
+export function signInPage({ status, message }: HttpError, request: Request): Response {
   const form = html`<h1>koji-mirror</h1>
     <p>${message}</p>
     <form method="post" action="${topOf(request)}sign-in">
@@ -14,7 +14,8 @@ export function signInPage({ status, headers, message }: HttpError, request: Req
     </form>
     <p><small>The token is in the secret that the stack's GatewayTokenArn output names.</small></p>`;
   const response = page('Sign in', form);
-  return { ...response, status, headers: { ...response.headers, ...headers } };
+  // Where the header does get through, Basic would put the browser's own dialog in front of the form.
+  return { ...response, status, headers: { ...response.headers, 'www-authenticate': 'Bearer realm="koji-mirror"' } };
 }
 
 export async function signIn(access: Access, request: Request): Promise<Response> {

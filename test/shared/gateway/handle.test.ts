@@ -1,4 +1,5 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { listLatest } from '../../../shared/compose/latest.ts';
 import { accessOf } from '../../../shared/gateway/access.ts';
 import { html } from '../../../shared/gateway/html.ts';
 import { SIGKEYS } from '../../support/local.ts';
@@ -110,6 +111,7 @@ describe('access', () => {
     const { ask } = await guarded({}, { config: { gateway: { url: 'https://mirror.test/el' } } });
     expect(await ask('/', { headers: BROWSER })).toMatchObject({
       status: 401,
+      headers: { 'www-authenticate': expect.stringMatching(/^Bearer/) },
       text: expect.stringContaining('action="/el/sign-in"'),
     });
     const post = (body) => ask('/sign-in', { method: 'POST', body });
@@ -130,10 +132,14 @@ test('the front page lists repositories in the order of the configuration, and t
     arches: ['x86_64'],
     release: { name: 'Demo <b>', short: name, version: '1' },
   });
-  const { ask, url, run, hub } = await startGateway({ config: { composes: [compose('first'), compose('second')] } });
+  const { ask, url, run, hub, mirror } = await startGateway({
+    config: { composes: [compose('first'), compose('second')] },
+  });
   for (const name of ['first', 'second']) {
     expect(await run({ kind: 'compose', name })).toMatchObject({ error: null, failures: [], state: 'finished' });
   }
+  // A run ends a moment before `latest` moves.
+  await vi.waitFor(async () => expect(await listLatest(mirror.table)).toHaveLength(2), 30_000);
   const json = await ask('/');
   const { apiVersion, topurl, repositories } = JSON.parse(json.text);
   expect([apiVersion, topurl]).toEqual([1, `${url}/koji`]);
