@@ -18,12 +18,13 @@ function markupOf(part: Part): string {
 }
 
 const STYLE = html`:root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
-body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { overflow-wrap: anywhere; font-size: 1.6rem }
-pre { padding: .75rem; overflow-x: auto; background: #8882; border-radius: 4px }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem }
+pre { padding: .75rem; white-space: pre-wrap; background: #8882; border-radius: 4px }
 table { border-collapse: collapse; width: 100% }
 th, td { padding: .25rem 1rem .25rem 0; text-align: left; vertical-align: top; border-bottom: 1px solid #8884 }
-td, li { overflow-wrap: anywhere }
+th, td:nth-child(2), td:nth-child(3) { white-space: nowrap }
+@media (max-width: 36rem) { table { font-size: .85rem } th, td { padding-right: .5rem } }
 .FINISHED { color: light-dark(#16702f, #6fdd8b) } .DOOMED { color: light-dark(#b3261e, #ff8a80) }`;
 
 export function page(title: string, content: Html): Response {
