@@ -43,14 +43,16 @@ export async function gatherImages(
     const sources = new Map(named.map((build) => [nvr(build), [build.id]]));
     for (const tag of settings.imageTags) {
       const tagged = await listTaggedBuilds(koji, tag, event, signal);
+      // The hub's order is not fixed, and the first build to have a file of some name keeps that name.
+      const inOrder = tagged.sort((a, b) => byText(a.name, b.name));
       sources.set(
         tag,
-        tagged.filter(({ name }) => !named.some((build) => build.name === name)).map(({ id }) => id),
+        inOrder.map(({ id, name }) => named.find((build) => build.name === name)?.id ?? id),
       );
     }
 
     const fruitful = new Set<number>();
-    for (const { info, archives } of await getBuildDetails(
+    for (const { info, archives, generated } of await getBuildDetails(
       koji,
       [...new Set([...sources.values()].flat())],
       new Set(),
@@ -60,7 +62,7 @@ export async function gatherImages(
         arches.filter((tree) => [tree, 'noarch', ...rpmArches(tree)].includes(arch ?? ''));
       const rows = archives.filter((row) => row.btype === 'image' && treesOf(row).length > 0);
       for (const row of rows) if (row.metadata_only) skipped.add(row.id);
-      for (const entry of await buildFileEntries({ info, archives: rows }, [], async () => undefined)) {
+      for (const entry of await buildFileEntries({ info, archives: rows, generated }, [], async () => undefined)) {
         if (entry.kind === 'failure') entries.set(entry.failure.message, entry);
         const row = entry.kind === 'archive' && rows.find(({ id }) => id === entry.archive.id);
         if (!row) continue;
@@ -69,10 +71,9 @@ export async function gatherImages(
         for (const arch of treesOf(row)) {
           const path = `${variant}/${arch}/${row.filename.endsWith('.iso') ? 'iso' : 'images'}/${row.filename}`;
           // Image builds each bring a kickstart and the like, under names that are not their own.
-          const place =
-            images.has(path) || row.filename === 'CHECKSUM'
-              ? path.replace(/[^/]*$/, () => `${nvr(info)}-${row.filename}`)
-              : path;
+          let place = path;
+          while (images.has(place) || place.endsWith('/CHECKSUM'))
+            place = place.replace(/[^/]*$/, (name) => `${nvr(info)}-${name}`);
           const mtimeSeconds = Math.floor(info.completion_ts ?? 0);
           images.set(place, {
             variant,
@@ -87,8 +88,7 @@ export async function gatherImages(
       }
     }
     for (const [source, ids] of sources) {
-      const replaced = ids.length === 0 && named.length > 0;
-      if (!replaced && !ids.some((id) => fruitful.has(id)))
+      if (!ids.some((id) => fruitful.has(id)))
         refuse(source, `variant ${variant} takes images from it, and it has none for ${arches.join(' or ')}.`);
     }
   }

@@ -1,6 +1,6 @@
 // The files of a build other than its RPMs.
 import { z } from 'zod';
-import { type ArchiveRow, BUILT_IN_TYPES, type BuildDetails, isGenerated } from './builds.ts';
+import { type ArchiveRow, BUILT_IN_TYPES, type BuildDetails } from './builds.ts';
 import type { KojiClient } from './client.ts';
 import { type Entry, failureEntry, unlessUnsafe } from './entries.ts';
 import { KojiUnavailable } from './errors.ts';
@@ -34,7 +34,7 @@ export async function buildFileEntries(
 ): Promise<Entry[]> {
   const build = buildOf(details.info);
   const archives = details.archives.filter((row) => !row.metadata_only);
-  const generated = isGenerated(details.info, details.archives);
+  const { generated } = details;
   const inBuild = (name: string, entry: (at: (...segments: string[]) => string) => Entry): Entry =>
     unlessUnsafe(
       `${nvr(build)}: ${name}`,
@@ -54,7 +54,8 @@ export async function buildFileEntries(
   const archiveEntries = archives.map((row) =>
     inBuild(row.filename, (at) => {
       const output = take(
-        ({ filename, checksum, type }) => filename === row.filename && checksum === row.checksum && type !== 'log',
+        ({ filename, checksum, extra }) =>
+          filename === row.filename && checksum === row.checksum && row.btype in (extra?.typeinfo ?? {}),
       );
       const path = at(...folderOf(row, output), row.filename);
       const check = checkOf(CHECKSUM_TYPES[row.checksum_type ?? -1], row.checksum);

@@ -38,6 +38,8 @@ export type ArchiveRow = z.infer<typeof ArchiveRow>;
 export interface BuildDetails {
   readonly info: BuildInfo;
   readonly archives: readonly ArchiveRow[];
+  /** Whether a content generator made it. */
+  readonly generated: boolean;
 }
 
 /** The build types that Koji itself knows, each with a folder and columns of its own. */
@@ -84,7 +86,8 @@ export async function getBuildDetails(
   );
   return builds.flatMap(({ id, rows }) => {
     const info = infos.get(id);
-    return info ? [{ info, archives: rows.map((row) => typed.get(row.id) ?? row).sort((a, b) => a.id - b.id) }] : [];
+    const archives = rows.map((row) => typed.get(row.id) ?? row).sort((a, b) => a.id - b.id);
+    return info ? [{ info, archives, generated: isGenerated(info, archives) }] : [];
   });
 }
 
@@ -106,7 +109,7 @@ export async function buildsWithArchives(
   return [...new Set(ids)];
 }
 
-export function isGenerated({ cg_id }: BuildInfo, archives: readonly ArchiveRow[] = []): boolean {
+function isGenerated({ cg_id }: BuildInfo, archives: readonly ArchiveRow[]): boolean {
   // Hubs did not always note the generator, and only a generator can add a type.
   return typeof cg_id === 'number' || archives.some(({ btype }) => !BUILT_IN_TYPES.includes(btype));
 }

@@ -11,6 +11,11 @@ const Output = z.object({
   subdir: z.string().nullish(),
   checksum: z.string().nullish(),
   checksum_type: z.string().nullish(),
+  /** The one key of `typeinfo` is the file's build type. */
+  extra: z
+    .object({ typeinfo: z.record(z.string(), z.unknown()) })
+    .optional()
+    .catch(undefined),
 });
 export type Output = z.infer<typeof Output>;
 

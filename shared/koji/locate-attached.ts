@@ -26,8 +26,8 @@ export async function locateAttached(
   const named = <T>(rows: readonly T[], nameOf: (row: T) => string): T[] =>
     rows.filter((row) => nameOf(row) === rest.at(-1));
   const logs = isLog ? named((await listLogs(koji, [build.id], signal)).get(build.id) ?? [], (log) => log.name) : [];
-  const archives =
-    rest[0] === 'metadata.json' || isLog ? details.archives : named(details.archives, (row) => row.filename);
+  // Trouble with the build's other files has no bearing on this one.
+  const archives = isLog || rest[0] === 'metadata.json' ? [] : named(details.archives, (row) => row.filename);
   const entries = await buildFileEntries({ ...details, archives }, logs, fromKoji(koji, signal));
 
   const canonical = [...buildSegments(build), ...rest].join('/');

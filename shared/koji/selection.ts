@@ -55,9 +55,7 @@ export async function resolveSelection(asking: Asking, selection: Selection, eve
   let withArchives = named.builds.map(({ id }) => id);
   if (tag !== undefined) {
     // The second listing does not wait for the first, whose error is the one that explains a wrong name.
-    const archived = types?.every((type) => type === 'rpm')
-      ? Promise.resolve([])
-      : buildsWithArchives(koji, tag, event, signal);
+    const archived = onlyRpms(selection) ? Promise.resolve([]) : buildsWithArchives(koji, tag, event, signal);
     const [tagged] = await Promise.all([listTag(koji, tag, event, signal), archived.catch(() => undefined)]);
     listings.push(tagged);
     withArchives = withArchives.concat(await archived);
@@ -82,12 +80,12 @@ export async function resolvePackages(
   event: number,
 ): Promise<Resolved> {
   const listing = await listPackages(asking.koji, selection.tag, packages, event, asking.signal);
-  return resolveListings(
-    asking,
-    selection,
-    [listing],
-    listing.builds.map(({ id }) => id),
-  );
+  const withArchives = onlyRpms(selection) ? [] : listing.builds.map(({ id }) => id);
+  return resolveListings(asking, selection, [listing], withArchives);
+}
+
+function onlyRpms({ types }: Selection): boolean {
+  return types?.every((type) => type === 'rpm') ?? false;
 }
 
 async function requireTypes(koji: KojiClient, types: readonly string[], signal: AbortSignal): Promise<void> {
@@ -117,9 +115,9 @@ async function resolveListings(
     ),
   );
 
-  const narrow = ({ info, archives }: BuildDetails): BuildDetails[] => {
-    const kept = archives.filter(({ btype, arch }) => wantedType(btype) && wantedArch(arch ?? 'noarch'));
-    return kept.length > 0 || withRpms.has(info.id) ? [{ info, archives: kept }] : [];
+  const narrow = (build: BuildDetails): BuildDetails[] => {
+    const kept = build.archives.filter(({ btype, arch }) => wantedType(btype) && wantedArch(arch ?? 'noarch'));
+    return kept.length > 0 || withRpms.has(build.info.id) ? [{ ...build, archives: kept }] : [];
   };
   const own = (await getBuildDetails(koji, [...new Set([...withArchives, ...always])], always, signal)).flatMap(narrow);
   const { parents = [], gone = 0 } = selection.parents ? await parentsOf(koji, own, signal) : {};
