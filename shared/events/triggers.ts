@@ -13,7 +13,7 @@ import {
   TRIGGERS,
   type TriggerState,
 } from './state.ts';
-import { watchFor } from './watches.ts';
+import { imageWatchesFor, watchFor } from './watches.ts';
 
 /** For a compose that failed through no fault of its packages, as when the hub was down. */
 const RETRIES = 3;
@@ -41,7 +41,7 @@ export async function fireTriggers(
     let state = await followUp(mirror, await stateOf(mirror, compose, states.get(compose.name)), (ended, run) =>
       conclude(ended, run, now()),
     );
-    const tag = compose.trigger === 'tag-change' ? tags.get(watchFor(config, compose).id) : undefined;
+    const tag = compose.trigger === 'tag-change' ? sourcesOf(mirror, compose, tags) : undefined;
     if (tag && tag.changedAtMs > state.doneMs && state.pendingSinceMs === undefined) {
       state = await saveState(mirror, { ...state, pendingSinceMs: tag.changedAtMs });
     }
@@ -57,6 +57,19 @@ export async function fireTriggers(
     triggers.push({ state, dueAtMs: due ? undefined : dueAtMs });
   }
   return triggers;
+}
+
+/** The state of a compose's tag, counting a change or a run in a tag of its images as its own. */
+function sourcesOf(
+  { config }: Mirror,
+  compose: ComposeConfig,
+  tags: ReadonlyMap<string, TagState>,
+): TagState | undefined {
+  const own = tags.get(watchFor(config, compose).id);
+  if (!own) return undefined;
+  const all = [own, ...imageWatchesFor(config, compose).flatMap(({ id }) => tags.get(id) ?? [])];
+  const changedAtMs = Math.max(...all.map((tag) => tag.changedAtMs));
+  return { ...own, changedAtMs, active: all.find((tag) => tag.active)?.active };
 }
 
 async function stateOf(

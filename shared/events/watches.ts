@@ -12,7 +12,7 @@ export interface Watch {
 export function watchesOf(config: Config): Watch[] {
   const triggered = config.composes
     .filter(({ trigger }) => trigger === 'tag-change')
-    .map((compose) => watchFor(config, compose));
+    .flatMap((compose) => [watchFor(config, compose), ...imageWatchesFor(config, compose)]);
   return [...new Map([...config.tags.map(watchOfTag), ...triggered].map((watch) => [watch.id, watch])).values()];
 }
 
@@ -27,6 +27,21 @@ export function watchFor({ tags }: Config, { name, tag, sigkeys, arches }: Compo
   return covering
     ? watchOfTag(covering)
     : { ...watchOfTag({ name: tag, sigkeys, arches, types: ['rpm'] }), id: `${tag} for ${name}` };
+}
+
+/** For the tags that a compose takes images from. */
+export function imageWatchesFor({ tags }: Config, { name, arches, variants }: ComposeConfig): Watch[] {
+  return [...new Set(Object.values(variants).flatMap(({ imageTags }) => imageTags))].map((tag) => {
+    const covering = tags.find(
+      (entry) =>
+        entry.name === tag &&
+        (entry.types?.includes('image') ?? true) &&
+        arches.every((arch) => entry.arches?.includes(arch) ?? true),
+    );
+    return covering
+      ? watchOfTag(covering)
+      : { ...watchOfTag({ name: tag, sigkeys: [], arches, types: ['image'] }), id: `${tag} images for ${name}` };
+  });
 }
 
 export function watchOfTag({ name, ...settings }: Config['tags'][number]): Watch {
