@@ -70,6 +70,18 @@ export function createProgram(done: (ok: boolean) => void): Command {
     async (run) => done(await (await import('./commands/status.ts')).status(run, all({}))),
   );
 
+  command(
+    'show <nvr>',
+    'show where a build came from, and which of its files are mirrored',
+    'show hello-container-1-1 --local ./mirror',
+  ).action(async (nvr) => done(await (await import('./commands/show.ts')).show(nvr, all({}))));
+
+  command(
+    'register <compose-id>',
+    'make a finished compose a build in Koji, or try that again',
+    'register Demo-1-20260105.n.0 --local ./mirror',
+  ).action(async (id) => done(await (await import('./commands/register.ts')).register(id, all({}))));
+
   command('serve', 'serve a local mirror on loopback, fetching what it lacks', 'serve --local ./mirror --port 8080')
     .option('--port <n>', 'the port; 0 takes any free one', wholeNumber, 8080)
     .action(async (own) => done(await (await import('./commands/serve.ts')).serve(all<ServeOptions>(own))));

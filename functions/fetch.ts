@@ -7,7 +7,13 @@ import { BatchJob } from '../shared/runs/jobs.ts';
 import { work } from '../shared/runs/work.ts';
 
 keepYoungHeapSmall();
-const env = readEnvironment(['BUCKET_NAME', 'FETCH_QUEUE_URL', 'COMPOSE_QUEUE_URL', 'KOJI_CONNECTIONS']);
+const env = readEnvironment([
+  'BUCKET_NAME',
+  'PLAN_QUEUE_URL',
+  'FETCH_QUEUE_URL',
+  'COMPOSE_QUEUE_URL',
+  'KOJI_CONNECTIONS',
+]);
 const backend = openBackend(env);
 const mirror = mirrorOpener(backend, env);
 

@@ -1,8 +1,9 @@
+import { registerCompose } from '../shared/compose/register.ts';
 import { openBackend } from '../shared/lambda/backend.ts';
 import { readEnvironment } from '../shared/lambda/environment.ts';
 import { jobHandler } from '../shared/lambda/job-handler.ts';
 import { mirrorOpener } from '../shared/lambda/mirror.ts';
-import { PlanJob } from '../shared/runs/jobs.ts';
+import { PlanQueueJob } from '../shared/runs/jobs.ts';
 import { planRun } from '../shared/runs/plan.ts';
 
 const env = readEnvironment([
@@ -15,6 +16,6 @@ const env = readEnvironment([
 const backend = openBackend(env);
 const mirror = mirrorOpener(backend, env);
 
-export const handler = jobHandler(backend, 'plan', PlanJob, async (job, signal) =>
-  planRun(await mirror(), job, signal),
+export const handler = jobHandler(backend, 'plan', PlanQueueJob, async (job, signal) =>
+  job.kind === 'plan' ? planRun(await mirror(), job, signal) : registerCompose(await mirror(), job, signal),
 );

@@ -29,6 +29,10 @@ function alarmSpecs(parts: Parts, functions: Functions): Record<string, AlarmSpe
       meaning: 'A stored object is missing or differs from its record.',
       metric: metricOf(parts, 'DamagedObjects'),
     },
+    RegistrationFailed: {
+      meaning: 'A finished compose could not be registered in Koji.',
+      metric: metricOf(parts, 'RegistrationsFailed'),
+    },
     UnreadableJob: { meaning: 'A message that is no job was dropped.', metric: metricOf(parts, 'UnreadableJobs') },
     SigningWait: {
       meaning: 'An RPM in a watched tag has waited too long for its signature.',

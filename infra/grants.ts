@@ -31,7 +31,8 @@ const ENDS_RUNS = {
     PutItem: ['latest'],
     DeleteItem: ['open-run'],
   },
-  sends: ['compose'],
+  // The plan queue also takes a finished compose's registration in Koji.
+  sends: ['compose', 'plan'],
 } as const satisfies Grants;
 
 export function usesBucket({ reads = [], writes = [] }: Grants): boolean {

@@ -15,6 +15,7 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
         table: {
           GetItem: ['run', 'open-run', 'compose', 'latest', 'sweep'],
           Query: ['run', 'open-run', 'compose', 'latest', 'tag', 'root'],
+          BatchGetItem: ['object#*'],
           Scan: 'any',
           UpdateItem: ['compose', 'sweep'],
           PutItem: ['run', 'open-run'],

@@ -12,6 +12,7 @@ export type Metric =
   | 'PollErrors'
   | 'SigningWaitSeconds'
   | 'Sweeps'
+  | 'RegistrationsFailed'
   | 'RunsFinished'
   | 'RunsFailed'
   | 'LagSeconds';

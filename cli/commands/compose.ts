@@ -1,9 +1,9 @@
-import { getCompose } from '../../shared/compose/records.ts';
 import { composeReportOf, describeChanges } from '../../shared/compose/report.ts';
 import { UsageError } from '../../shared/errors.ts';
 import { RunFollower } from '../follow.ts';
 import { type CommonOptions, configFileOf, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
 import { counted, printResult } from '../output.ts';
+import { describeRegistration, followRegistration } from '../registration.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
 import { type Target, withTarget } from '../target.ts';
 
@@ -43,7 +43,7 @@ export async function runCompose(
   const full = await follower.run(target, { kind: 'compose', name, event });
   printProblems(full);
   const { failures, ...run } = full;
-  const record = run.compose === null ? undefined : await getCompose(target.table, run.compose);
+  const record = run.compose === null ? undefined : await followRegistration(target, run.compose);
   const report = record && composeReportOf(record);
   const result = { ok: run.state === 'finished', id: null, ...report, latest: record?.latest ?? null, run, failures };
   if (!report) return { result, lines: [] };
@@ -52,6 +52,7 @@ export async function runCompose(
       ? [
           `${report.id} is FINISHED: ${counted(report.packages ?? 0, 'package')}, ${describeChanges(report.changes)}.`,
           `Digest: ${report.digest}`,
+          ...describeRegistration(report),
         ]
       : [`${report.id} is ${report.status}, and ${record.latest} has not moved.`];
   return { result, lines: [summaryOf(run), ...outcome] };

@@ -11,6 +11,7 @@ import { fullReportOf, type RunReport, reportOf } from '../../shared/runs/report
 import { getRun, recentRuns } from '../../shared/runs/run.ts';
 import type { CommonOptions } from '../options.ts';
 import { columns, formatBytes, printNote, printResult } from '../output.ts';
+import { describeRegistration } from '../registration.ts';
 import { describeUsage, policyOf } from '../retention.ts';
 import { describeTag, summaryOf } from '../run-summary.ts';
 import { type Target, withTarget } from '../target.ts';
@@ -64,6 +65,7 @@ async function showMirror(target: Target, options: CommonOptions): Promise<boole
       String(packages ?? ''),
     ]);
   if (composes.length > 0) lines.push('', ...columns([['COMPOSE', 'STATUS', 'EVENT', 'PACKAGES'], ...composeRows]));
+  lines.push(...composes.slice(0, COMPOSES_SHOWN).flatMap(describeRegistration));
   const tags = [...(await readTagStates(target.table)).values()].map(tagReportOf);
   if (tags.length > 0) lines.push('', ...tags.flatMap(describeTag));
   const stored = await storedIn(target, options);

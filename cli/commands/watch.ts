@@ -1,7 +1,9 @@
+import { composeReportOf } from '../../shared/compose/report.ts';
 import { UsageError } from '../../shared/errors.ts';
 import { tagReportOf } from '../../shared/events/report.ts';
 import { watchesOf } from '../../shared/events/watches.ts';
 import type { Mirror } from '../../shared/mirror/mirror.ts';
+import { advanceRun } from '../../shared/runs/ending.ts';
 import { type FullReport, fullReportOf } from '../../shared/runs/report.ts';
 import { getRun } from '../../shared/runs/run.ts';
 import { SILENT } from '../../shared/telemetry.ts';
@@ -11,6 +13,7 @@ import { keepWatching, watchOnce } from '../local/watcher.ts';
 import { TERMINAL_LOG } from '../log.ts';
 import { type CommonOptions, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
 import { printNote, printResult } from '../output.ts';
+import { describeRegistration, followRegistration } from '../registration.ts';
 import { describeTag, printProblems, summaryOf } from '../run-summary.ts';
 
 export interface WatchOptions extends CommonOptions {
@@ -47,6 +50,11 @@ async function once(mirror: Mirror, { json }: WatchOptions, signal: AbortSignal)
   for (const id of seen.runs) {
     const run = await getRun(mirror, id);
     if (run) runs.push(await fullReportOf(mirror, run));
+    if (run?.composeId === undefined) continue;
+    // Its registration in Koji is queued as the run is settled, and would end with this process.
+    await advanceRun(mirror, run);
+    const compose = await followRegistration(mirror, run.composeId);
+    for (const line of compose ? describeRegistration(composeReportOf(compose)) : []) printNote(line);
   }
   for (const run of runs) printProblems(run);
   if (seen.error !== undefined) printNote(seen.error);

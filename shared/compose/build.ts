@@ -8,10 +8,11 @@ import type { ComposeJob } from '../runs/jobs.ts';
 import { getRun, updateRun } from '../runs/run.ts';
 import { contentDigest, fixContents } from './contents.ts';
 import { writeDirectories } from './directories.ts';
+import { generatorMetadata } from './generator-build.ts';
 import { writeImages } from './image-manifests.ts';
 import { productmdJson } from './json.ts';
 import { digestFile, manifestJson } from './manifest.ts';
-import { CHANGES_PATH, DIGEST_PATH, KEYS_PATH, MANIFEST_PATH } from './names.ts';
+import { CHANGES_PATH, DIGEST_PATH, GENERATOR_PATH, KEYS_PATH, MANIFEST_PATH } from './names.ts';
 import { composeInfo, rpmsJson } from './productmd.ts';
 import { writeRecipes } from './recipes.ts';
 import { type Compose, getCompose, updateCompose } from './records.ts';
@@ -66,6 +67,10 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   const content = contentDigest(head, rows);
   const manifest = await writer.write(MANIFEST_PATH, manifestJson(compose, head, content, files));
   await writer.write(DIGEST_PATH, digestFile(manifest.sha256));
+  const generated = await writer.write(
+    GENERATOR_PATH,
+    generatorMetadata(compose, head.config.release, writer.files(), rows),
+  );
   await writeDirectories(backend.store, compose.id, writer.files());
 
   const linked = new Map(files.flatMap(({ source, sizeBytes }) => (source ? [[source.path, sizeBytes] as const] : [])));
@@ -74,6 +79,7 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   const built: Compose['built'] = {
     digest: manifest.sha256,
     contentDigest: content,
+    generatorDigest: generated.sha256,
     packages: [...linked.keys()].filter((path) => !imagePaths.has(path)).length,
     bytes: [...linked.values()].reduce((sum, sizeBytes) => sum + sizeBytes, 0),
     changes: changes && {

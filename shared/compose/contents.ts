@@ -105,6 +105,7 @@ async function withFacts(
 export function contentDigest({ config, groups, images }: RecipeHead, rows: readonly Content[]): string {
   const {
     trigger: _trigger,
+    register: _register,
     signingWaitSeconds: _wait,
     quietSeconds: _quiet,
     maxDelaySeconds: _delay,

@@ -36,6 +36,8 @@ export function packageHref(fileName: string): string {
 
 export const MANIFEST_PATH = 'compose/metadata/manifest.json';
 export const DIGEST_PATH = `${MANIFEST_PATH}.sha256`;
+/** It gives the manifest's digest, so the manifest cannot list it. */
+export const GENERATOR_PATH = 'compose/metadata/cg-metadata.json';
 export const CHANGES_PATH = 'compose/metadata/changes.json';
 /** One file for all keys, so that a saved `.repo` file of `latest` still works when keys are added or dropped. */
 export const KEYS_PATH = 'keys.asc';

@@ -8,6 +8,17 @@ import type { Change, Item, Key, Table } from '../storage/table.ts';
 import { composeDate, idPrefix, KEYS_PATH, latestName } from './names.ts';
 import { archesOf } from './trees.ts';
 
+/** How a registration in Koji ended. */
+const Registration = z.object({
+  state: z.enum(['registered', 'failed']),
+  nvr: z.string().optional(),
+  buildId: z.number().optional(),
+  /** For a failure: whether Koji shows its reservation as given up. */
+  refunded: z.boolean().optional(),
+  error: z.string().optional(),
+});
+export type Registration = z.infer<typeof Registration>;
+
 export const Compose = z.object({
   id: z.string(),
   /** Of its entry in the configuration. */
@@ -31,11 +42,21 @@ export const Compose = z.object({
     .object({
       digest: z.string(),
       contentDigest: z.string(),
+      /** The SHA-256 of its generator metadata, which the manifest cannot list. */
+      generatorDigest: z.string().optional(),
       packages: z.number(),
       bytes: z.number(),
       changes: z.object({ since: z.string(), added: z.number(), removed: z.number(), changed: z.number() }).nullable(),
     })
     .optional(),
+  /** Whether it is to become a build in Koji. */
+  register: z.boolean().optional(),
+  registration: Registration.optional(),
+  /** The last error that made a worker give the registration back to its queue. */
+  registrationError: z.string().optional(),
+  reservationToken: z.string().optional(),
+  /** Set while the hub may be working on an import whose answer nobody has seen. */
+  importSentAtMs: z.number().optional(),
   pinned: z.boolean().optional(),
   /** The sweep that expired it. From then on, only cleanup sees it. */
   expiredIn: z.string().optional(),
@@ -46,7 +67,7 @@ export type Compose = z.infer<typeof Compose>;
 
 const COMPOSES = 'compose';
 
-function composeRecordKey(id: string): Key {
+export function composeRecordKey(id: string): Key {
   return { pk: COMPOSES, sk: id };
 }
 
@@ -142,6 +163,7 @@ export async function beginCompose(
       ),
       publicKeys: [...new Set(config.publicKeys.map((key) => (isKeyText(key) ? KEYS_PATH : key)))],
       startedAtMs: run.startedAtMs,
+      register: config.register,
     };
     if (await table.put({ ...composeRecordKey(compose.id), ...compose }, { condition: 'attribute_not_exists(#pk)' }))
       return compose;

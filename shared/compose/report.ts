@@ -1,4 +1,13 @@
 import type { Compose } from './records.ts';
+import { registrationOf } from './registration.ts';
+
+export interface RegistrationReport {
+  readonly state: 'pending' | 'registered' | 'failed';
+  readonly nvr: string | null;
+  readonly buildId: number | null;
+  readonly refunded: boolean;
+  readonly error: string | null;
+}
 
 /** A compose as users see it in JSON. Fields may be added to this, and none may change. */
 export interface ComposeReport {
@@ -15,20 +24,13 @@ export interface ComposeReport {
   readonly contentDigest: string | null;
   readonly packages: number | null;
   readonly changes: NonNullable<Compose['built']>['changes'];
+  /** Null unless it is to be a build in Koji. */
+  readonly registration: RegistrationReport | null;
 }
 
-export function composeReportOf({
-  id,
-  name,
-  status,
-  pinned,
-  runId,
-  tag,
-  event,
-  startedAtMs,
-  endedAtMs,
-  built,
-}: Compose): ComposeReport {
+export function composeReportOf(compose: Compose): ComposeReport {
+  const { id, name, status, pinned, runId, tag, event, startedAtMs, endedAtMs, built } = compose;
+  const registration = registrationOf(compose);
   const finished = status === 'FINISHED' ? built : undefined;
   return {
     id,
@@ -44,6 +46,9 @@ export function composeReportOf({
     contentDigest: finished?.contentDigest ?? null,
     packages: finished?.packages ?? null,
     changes: finished?.changes ?? null,
+    registration: registration
+      ? { nvr: null, buildId: null, refunded: false, ...registration, error: registration.error ?? null }
+      : null,
   };
 }
 

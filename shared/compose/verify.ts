@@ -5,7 +5,7 @@ import type { Failure } from '../koji/files.ts';
 import { type ObjectStore, readObject } from '../storage/object-store.ts';
 import { readDirectories, readListing } from './directories.ts';
 import { digestFile, ManifestFile } from './manifest.ts';
-import { composeIndexKey, composeKey, DIGEST_PATH, MANIFEST_PATH } from './names.ts';
+import { composeIndexKey, composeKey, DIGEST_PATH, GENERATOR_PATH, MANIFEST_PATH } from './names.ts';
 import type { Compose } from './records.ts';
 
 /** Checks the manifest against its digest, and against the manifest the compose's own files and the gateway's index. */
@@ -33,13 +33,14 @@ export async function damagedFilesOf(
       .update(digestFile(built?.digest ?? ''))
       .digest('hex'),
   );
+  if (built?.generatorDigest) await intact(GENERATOR_PATH, built.generatorDigest);
   if (!(await isIndexed(store, id, files).catch(() => false))) {
     const file = composeIndexKey(id, 'listings');
     const message = `${file}: the index that ${id} is served by is missing or damaged. Restore it, or compose again.`;
     failures.push({ file, cause: 'mismatch', message });
   }
-  // With the manifest, its digest and the index.
-  return { checked: made.length + 3, failures };
+  // With the manifest, its digest, the index and the generator metadata.
+  return { checked: made.length + (built?.generatorDigest ? 4 : 3), failures };
 }
 
 async function isIndexed(store: ObjectStore, id: string, files: readonly ManifestFile[]): Promise<boolean> {

@@ -113,6 +113,10 @@ const ComposeKeys = z.strictObject({
     .max(86_400)
     .default(0)
     .describe('Seconds to wait for missing signatures. Default: 0.'),
+  register: z
+    .boolean()
+    .optional()
+    .describe('Whether each finished compose becomes a build in Koji. It needs a client certificate. Default: false.'),
   publicKeys: listOf(PublicKey, 'The keys for .repo files: each a file, armoured text or a URL. Default: none.'),
 });
 

@@ -34,12 +34,20 @@ export interface KojiCall {
   readonly params: readonly unknown[];
 }
 
+export interface CallOptions {
+  readonly signal?: AbortSignal;
+  readonly onItem?: ItemMapper;
+  /** A name under the hub's URL, to call there instead. */
+  readonly endpoint?: string;
+  readonly headers?: Hub['headers'];
+}
+
 /** Keyword arguments, to go last among a call's parameters. */
 export function kwargs(values: object): object {
   return { ...values, __starstar: true };
 }
 
-/** Reads from one Koji: its hub and its files. Any request may be repeated, so it is not for calls that write. */
+/** Reads from one Koji: its hub and its files. Any request may be repeated, so calls that write go through a KojiSession. */
 export class KojiClient {
   readonly #transport: Transport;
   readonly #hub: Hub;
@@ -65,11 +73,13 @@ export class KojiClient {
     method: string,
     params: readonly unknown[],
     schema: z.ZodType<T>,
-    options: { readonly signal?: AbortSignal; readonly onItem?: ItemMapper } = {},
+    options: CallOptions = {},
   ): Promise<T> {
+    const hub = { ...this.#hub, url: new URL(this.#hub.url), headers: options.headers };
+    if (options.endpoint) hub.url.pathname = `${hub.url.pathname.replace(/\/$/, '')}/${options.endpoint}`;
     const operation = this.#begin(options.signal);
     try {
-      return this.#parse(method, schema, await callHub(this.#hub, method, params, operation.signal, options.onItem));
+      return this.#parse(method, schema, await callHub(hub, method, params, operation.signal, options.onItem));
     } finally {
       operation.end();
     }

@@ -7,7 +7,7 @@ function loosely<T>(schema: z.ZodType<T>): z.ZodType<T | undefined> {
   return schema.optional().catch(undefined);
 }
 
-const Parent = z.object({ id: z.number(), nvr: z.string().optional() });
+const Parent = z.object({ id: z.number() });
 
 const ImageData = z.object({
   parent_build_id: loosely(z.number()),
@@ -37,4 +37,23 @@ export function parentIdsOf(info: BuildInfo): number[] {
   return [...new Set([parent_build_id, ...Object.values(parent_image_builds).map((parent) => parent?.id)])].filter(
     (id) => id !== undefined,
   );
+}
+
+const RemoteSource = z.object({
+  name: z.string().nullable().catch(null),
+  url: z.string().nullable().catch(null),
+  archives: z.array(z.string()).catch([]),
+});
+
+const RemoteSources = z.union([
+  z.array(RemoteSource),
+  // From when a build could have only one.
+  z
+    .object({ remote_source_url: z.string() })
+    .transform((one) => [{ name: null, url: one.remote_source_url, archives: [] }]),
+]);
+
+export function remoteSourcesOf({ extra }: BuildInfo): z.infer<typeof RemoteSource>[] {
+  const Extra = z.object({ typeinfo: z.object({ 'remote-sources': RemoteSources }) });
+  return Extra.safeParse(extra).data?.typeinfo['remote-sources'] ?? [];
 }

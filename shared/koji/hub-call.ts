@@ -19,6 +19,7 @@ export interface Hub {
   readonly transport: Transport;
   readonly retry: RetryPolicy;
   readonly silenceMs: number;
+  readonly headers?: Readonly<Record<string, string>>;
 }
 
 /** Calls one method, with retries, and returns its reply unchecked. */
@@ -49,7 +50,7 @@ export async function callHub(
 async function post(hub: Hub, body: Buffer, signal: AbortSignal, onItem: ItemMapper | undefined): Promise<unknown> {
   const response = await hub.transport.send({
     url: hub.url,
-    headers: { 'content-type': 'text/xml', 'accept-encoding': 'gzip' },
+    headers: { ...hub.headers, 'content-type': 'text/xml', 'accept-encoding': 'gzip' },
     body,
     signal,
     silenceMs: hub.silenceMs,

@@ -7,7 +7,7 @@ import { listingOf, orThrow } from './listing.ts';
 import { BUILD_COMPLETE, buildOf, type KojiRpm, RpmRow } from './rpms.ts';
 
 /** An RPM from an external repository belongs to no build, and Koji has no file for it. */
-const ComponentRow = RpmRow.extend({ build_id: z.number().nullable() });
+export const ComponentRow = RpmRow.extend({ build_id: z.number().nullable() });
 export type ComponentRow = z.infer<typeof ComponentRow>;
 
 /** The ancestors of these builds, to any depth, each once. `gone` counts those that Koji no longer has. */

@@ -16,7 +16,7 @@ export interface RpmListing {
 export const KojiEvent = z.object({ id: z.number(), ts: z.number() });
 export type KojiEvent = z.infer<typeof KojiEvent>;
 
-const BUILD_STATES = ['still building', 'complete', 'deleted', 'failed', 'canceled'];
+export const BUILD_STATES = ['still building', 'complete', 'deleted', 'failed', 'canceled'];
 
 export const TaggedRpms = z.tuple([z.array(RpmRow), z.array(BuildRow)]);
 

@@ -5,7 +5,10 @@ import type { Mirror } from './mirror.ts';
 import { kojiKey } from './records.ts';
 
 /** A build's metadata.json never changes, so once it is mirrored, Koji is not asked for it again. */
-export function askingOf({ koji, store, config }: Mirror, signal: AbortSignal): Asking {
+export function askingOf(
+  { koji, store, config }: Pick<Mirror, 'koji' | 'store' | 'config'>,
+  signal: AbortSignal,
+): Asking {
   const download = fromKoji(koji, signal);
   const read = async (path: string): Promise<Buffer | undefined> => {
     const stored = await readObject(store, kojiKey(path));

@@ -1,3 +1,4 @@
+import { giveUpRegistration } from '../compose/registration.ts';
 import { messageOf } from '../errors.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { advanceRun, failRun } from './ending.ts';
@@ -11,6 +12,7 @@ export async function noteError(backend: Backend, job: Job, error: unknown): Pro
 
 /** Ends the run of a job that its queue has given up on, unless another delivery of that job got it done. */
 export async function giveUp(backend: Backend, job: Job, error?: unknown): Promise<void> {
+  if (job.kind === 'register') return giveUpRegistration(backend, job, error);
   const run = await getRun(backend, job.runId);
   if (!run || hasEnded(run) || isDone(job, run)) return advanceRun(backend, run);
   const what = 'batch' in job ? `Batch ${job.batch}` : `The ${job.kind} step`;

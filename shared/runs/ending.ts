@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { queueRegistration } from '../compose/registration.ts';
 import { settleCompose } from '../compose/settle.ts';
 import { announcementOf } from '../events/announcement.ts';
 import type { Backend } from '../mirror/mirror.ts';
@@ -39,6 +40,7 @@ async function settleRun(backend: Backend, run: Run): Promise<void> {
   if (!(await isOpen(backend, run.id))) return;
   const failures = await readFailures(backend, run);
   const compose = await settleCompose(backend, run, failures);
+  await queueRegistration(backend, compose);
   await backend.announce?.(announcementOf(run, compose, failures));
   await closeRun(backend, run.id);
 }

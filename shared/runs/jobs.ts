@@ -51,12 +51,24 @@ export type BatchJob = z.infer<typeof BatchJob>;
 export const ComposeJob = z.object({ kind: z.literal('compose'), runId: z.string() });
 export type ComposeJob = z.infer<typeof ComposeJob>;
 
-export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob, VerifyJob, ComposeJob]);
+export const RegisterJob = z.object({
+  kind: z.literal('register'),
+  runId: z.string(),
+  composeId: z.string(),
+  /** Why it was given up. All that is left then is to give the reservation back. */
+  givenUp: z.string().optional(),
+});
+export type RegisterJob = z.infer<typeof RegisterJob>;
+
+export const PlanQueueJob = z.discriminatedUnion('kind', [PlanJob, RegisterJob]);
+
+export const Job = z.discriminatedUnion('kind', [PlanJob, FetchJob, VerifyJob, ComposeJob, RegisterJob]);
 export type Job = z.infer<typeof Job>;
 
 export type QueueName = 'plan' | 'fetch' | 'compose';
 
 export function queueOf(job: Job): QueueName {
+  if (job.kind === 'register') return 'plan';
   return job.kind === 'verify' ? 'fetch' : job.kind;
 }
 

@@ -1,4 +1,5 @@
 import { buildCompose } from '../compose/build.ts';
+import { registerCompose } from '../compose/register.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { fetchBatch } from './fetch-batch.ts';
 import type { Job } from './jobs.ts';
@@ -14,6 +15,8 @@ export function work(mirror: Mirror, job: Job, signal: AbortSignal): Promise<voi
       return fetchBatch(mirror, job, signal);
     case 'compose':
       return buildCompose(mirror, job, signal);
+    case 'register':
+      return registerCompose(mirror, job, signal);
     case 'verify':
       return verifyBatch(mirror, job, signal);
   }

@@ -3,7 +3,7 @@ import { onTestFinished } from 'vitest';
 import { openLocalMirror } from '../../cli/local/mirror.ts';
 import { parseConfig } from '../../shared/config/file.ts';
 import type { ConfigInput } from '../../shared/config/schema.ts';
-import { KojiClient } from '../../shared/koji/client.ts';
+import { KojiClient, type KojiClientOptions } from '../../shared/koji/client.ts';
 import { Selection } from '../../shared/koji/selection.ts';
 import { type Backend, type Limits, LOCAL_LIMITS } from '../../shared/mirror/mirror.ts';
 import { type FullReport, fullReportOf } from '../../shared/runs/report.ts';
@@ -39,6 +39,8 @@ export interface LocalOptions {
   /** Give another mirror's, to be a second command on it. @default a new directory */
   dir?: string;
   clock?: ReturnType<typeof testClock>;
+  /** Such as its certificates. */
+  client?: Partial<KojiClientOptions>;
   limits?: Partial<Limits>;
   /** All but Koji's addresses. */
   config?: Omit<ConfigInput, 'koji'> & { koji?: Partial<ConfigInput['koji']> };
@@ -64,7 +66,7 @@ export async function startLocal(options: LocalOptions = {}) {
   const mirror = await openLocalMirror(dir, config, telemetry, {
     now: clock.now,
     limits: { ...LOCAL_LIMITS, ...options.limits },
-    koji: new KojiClient({ ...config.koji, attempts: 3, retryBaseMs: 1, env: {} }),
+    koji: new KojiClient({ ...config.koji, attempts: 3, retryBaseMs: 1, env: {}, ...options.client }),
   });
   onTestFinished(mirror.close);
   return {

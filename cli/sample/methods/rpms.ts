@@ -62,12 +62,13 @@ export const rpmMethods = {
       buildID: maybeInt,
       buildrootID: unsupported,
       imageID: maybeInt,
-      componentBuildrootID: unsupported,
+      componentBuildrootID: maybeInt,
       hostID: unsupported,
       arches: Arches,
     },
-    (koji, { buildID, imageID, arches }) =>
-      rpmsOf(koji, buildID, imageID)
+    // No buildroot of the sample has an RPM installed.
+    (koji, { buildID, imageID, componentBuildrootID, arches }) =>
+      (componentBuildrootID == null ? rpmsOf(koji, buildID, imageID) : [])
         .filter((rpm) => matches(arches, rpm.arch))
         .map((rpm) => ({ ...rpm, ...INTERNAL, nvr: `${rpm.name}-${rpm.version}-${rpm.release}` })),
   ),

@@ -1,0 +1,25 @@
+import { getLatest } from '../../shared/compose/latest.ts';
+import { getCompose } from '../../shared/compose/records.ts';
+import { requestRegistration } from '../../shared/compose/registration.ts';
+import { composeReportOf } from '../../shared/compose/report.ts';
+import type { CommonOptions } from '../options.ts';
+import { printResult } from '../output.ts';
+import { describeRegistration, followRegistration } from '../registration.ts';
+import { withTarget } from '../target.ts';
+
+/** `name` is a compose's ID, or a `latest-` name for the compose that it now points to. */
+export function register(name: string, options: CommonOptions): Promise<boolean> {
+  return withTarget(options, {}, async (target) => {
+    const id = (name.startsWith('latest-') && (await getLatest(target.table, name))?.id) || name;
+    const compose = await getCompose(target.table, id);
+    if (!compose)
+      throw new Error(`There is no compose ${name}. It may have expired. List them with: koji-mirror status`);
+    if (compose.status !== 'FINISHED')
+      throw new Error(`${id} is ${compose.status}. Only a FINISHED compose can be registered.`);
+    await requestRegistration(target, compose);
+    const report = composeReportOf((await followRegistration(target, id)) ?? compose);
+    const ok = report.registration?.state === 'registered';
+    printResult(options.json, { ok, id, registration: report.registration }, describeRegistration(report));
+    return ok;
+  });
+}
