@@ -1,10 +1,10 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { packagePath } from '../../../shared/package-root.ts';
 import { freePorts } from './ports.ts';
 
-const SCRIPT = fileURLToPath(new URL('ceph.sh', import.meta.url));
+const SCRIPT = packagePath('test/services/servers/ceph.sh');
 
 export const CEPH_CREDENTIALS = { accessKeyId: 'test', secretAccessKey: 'testtest' };
 

@@ -1,0 +1,91 @@
+// The stand-in Koji in a process of its own, which does what its parent asks.
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { requireBuild } from '../../../cli/sample/lookup.ts';
+import { startHub } from '../../support/hub.ts';
+import { corpusBuild, SIGKEY, type Spread } from '../corpus.ts';
+
+const hub = await startHub({ empty: true, latencyMs: Number(process.argv[2]) });
+/** The signed copies of each tag's latest builds, by tag and package. */
+const latest = new Map<string, Map<string, string[]>>();
+
+const actions = {
+  address: () => ({ hub: hub.hub, topurl: hub.topurl }),
+
+  /** Builds, signs and tags the corpus's builds from `first`, taking every `step`th. Gives their size. */
+  add(tag: string, { first = 0, count, step = 1, version = '1' }, spread: Spread) {
+    if (!latest.has(tag)) hub.createTag(tag);
+    const packages = latest.get(tag) ?? new Map();
+    latest.set(tag, packages);
+    let bytes = 0;
+    for (let n = 0; n < count; n++) {
+      const build = corpusBuild(first + n * step, version, spread);
+      const nvr = hub.addBuild(build);
+      const paths = build.rpms.map(({ name, arch }) => {
+        bytes += hub.sign(`${name}-${version}-1.${arch}`, SIGKEY).length;
+        return `packages/${build.name}/${version}/1/data/signed/${SIGKEY}/${arch}/${name}-${version}-1.${arch}.rpm`;
+      });
+      hub.tag(tag, nvr);
+      packages.set(build.name, paths);
+    }
+    return bytes;
+  },
+
+  paths: (tag: string) => [...latest.get(tag).values()].flat(),
+
+  /** Makes an ISO of a tag's RPMs with xorriso, and imports it as an image build. */
+  addIso(tag: string, version: string, dir: string) {
+    const [tree, file] = [join(dir, 'tree'), join(dir, 'bench.iso')];
+    mkdirSync(join(tree, 'Packages'), { recursive: true });
+    for (const path of actions.paths(tag)) writeFileSync(join(tree, 'Packages', basename(path)), hub.volume.get(path));
+    execFileSync('xorriso', ['-as', 'mkisofs', '-quiet', '-R', '-J', '-V', 'BENCH', '-o', file, tree], {
+      stdio: 'pipe',
+    });
+    const bytes = readFileSync(file);
+    for (const path of [tree, file]) rmSync(path, { recursive: true });
+
+    const nvr = hub.addBuild({ name: 'installer', version, release: '1', rpms: [] });
+    const { koji } = hub;
+    const [id, build_id, btype_id] = [
+      koji.archiveinfo.size + 1,
+      requireBuild(koji, nvr).id,
+      koji.btype.get('name', 'image').id,
+    ];
+    const checksum = createHash('sha256').update(bytes).digest('hex');
+    const row = {
+      id,
+      build_id,
+      btype_id,
+      type_id: koji.archivetypes.all().find(({ name }) => name === 'iso').id,
+      buildroot_id: null,
+    };
+    const filename = `installer-${version}.iso`;
+    koji.build_types.insert({ build_id, btype_id });
+    koji.archiveinfo.insert({
+      ...row,
+      filename,
+      size: bytes.length,
+      checksum,
+      checksum_type: 2,
+      metadata_only: false,
+      extra: null,
+    });
+    koji.image_archives.insert({ archive_id: id, arch: 'x86_64' });
+    hub.volume.set(`packages/installer/${version}/1/images/${filename}`, bytes);
+    return { nvr, filename, checksum, sizeBytes: bytes.length };
+  },
+
+  /** What has been asked of Koji since the last call. */
+  traffic() {
+    const requests = hub.requests.splice(0);
+    const replyBytes = requests.reduce((sum, request) => sum + request.replyBytes, 0);
+    return { hubRequests: requests.length, replyBytes, downloads: hub.downloads.splice(0).length };
+  },
+};
+
+process
+  .on('message', ({ action, args }) => process.send(actions[action](...args)))
+  .on('disconnect', () => process.exit());
+process.send('ready');

@@ -1,0 +1,51 @@
+// Writes repodata for a folder of RPMs as a mirror does: each RPM is read once, and earlier work is reused.
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { loadHeaders } from '../../../shared/compose/headers.ts';
+import { inGroups } from '../../../shared/concurrency.ts';
+import { HeaderPacker } from '../../../shared/mirror/header-packs.ts';
+import { writeRepository } from '../../../shared/repodata/repository.ts';
+import { RpmReader } from '../../../shared/rpm/reader.ts';
+import { DirectoryStore } from '../../../shared/storage/directory-store.ts';
+import { putObject, readObject } from '../../../shared/storage/object-store.ts';
+
+const [folder, storeDir, from, to] = process.argv.slice(2);
+const store = new DirectoryStore(storeDir);
+const stateOf = (name: string) => join(storeDir, `${name}.json`);
+const before = existsSync(stateOf(from)) ? JSON.parse(readFileSync(stateOf(from), 'utf8')) : undefined;
+const known = new Map(before?.packages.map((pkg) => [pkg.href, pkg]));
+
+const hrefs = readdirSync(folder).filter((name) => name.endsWith('.rpm'));
+for (const batch of inGroups(
+  hrefs.filter((href) => !known.has(href)),
+  200,
+)) {
+  const packer = new HeaderPacker(store);
+  const adding = batch.map(async (href) => {
+    const bytes = readFileSync(join(folder, href));
+    const reader = new RpmReader();
+    reader.write(bytes);
+    const sha256 = createHash('sha256').update(bytes).digest('hex');
+    known.set(href, {
+      href,
+      sha256,
+      sizeBytes: bytes.length,
+      file: { path: href },
+      header: await packer.add(sha256, reader.end().package),
+    });
+  });
+  packer.flush();
+  await Promise.all(adding);
+}
+
+const packages = hrefs.map((href) => known.get(href));
+const { files, index, reusedPackages } = await writeRepository({
+  packages,
+  loadHeaders: (needed) => loadHeaders(store, needed),
+  timestampSeconds: 1_700_000_000,
+  previous: before && { index: before.index, read: (name) => readObject(store, `${from}/${name}`) },
+});
+for (const { name, body } of files) await putObject(store, `${to}/${name}`, body);
+writeFileSync(stateOf(to), JSON.stringify({ packages, index }));
+console.log(JSON.stringify({ packages: packages.length, reusedPackages }));
