@@ -61,7 +61,9 @@ test('curl gets every RPM from an empty stack, where a stored file costs two req
   hub.deleteSignature(NVRA, '2c1b0137');
   const resigned = hub.sign(NVRA, '2c1b0137');
   advanceClock(86_400_000);
-  expect(await digest(`koji/${PATH}`)).toBe(sha256(resigned));
+  // The SDK signs by the real clock, so the redirect has expired by the rehearsal's.
+  expect((await ask(`koji/${PATH}`, { redirect: 'manual' })).status).toBe(302);
+  expect(await files()).toEqual({ ...RPMS, [PATH]: sha256(resigned) });
 });
 
 test('a stack is closed, rotates its token, takes messages, serves composes and hands a large file on', async () => {
