@@ -17,7 +17,7 @@ export function createFunctions(parts: Parts): Functions {
       kojiConnections: shares.plan.connections,
       consumes: { queue: 'plan', workers: shares.plan.workers },
       sends: ['plan', 'fetch'],
-      reads: ['koji/*/metadata.json', 'index/lists/', 'runs/', 'composes/'],
+      reads: ['koji/*/metadata.json', 'index/lists/', 'index/composes/', 'runs/', 'composes/'],
       writes: ['index/lists/', 'runs/'],
       table: {
         GetItem: ['compose'],

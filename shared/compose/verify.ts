@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { mapLimited } from '../concurrency.ts';
+import { messageOf } from '../errors.ts';
 import type { Failure } from '../koji/files.ts';
 import { type ObjectStore, readObject } from '../storage/object-store.ts';
 import { readDirectories, readListing } from './directories.ts';
@@ -34,9 +35,13 @@ export async function damagedFilesOf(
       .digest('hex'),
   );
   if (built?.generatorDigest) await intact(GENERATOR_PATH, built.generatorDigest);
-  if (!(await isIndexed(store, id, files).catch(() => false))) {
+  const fault = await isIndexed(store, id, files).then(
+    (whole) => (whole ? undefined : 'It differs from the manifest.'),
+    messageOf,
+  );
+  if (fault !== undefined) {
     const file = composeIndexKey(id, 'listings');
-    const message = `${file}: the index that ${id} is served by is missing or damaged. Restore it, or compose again.`;
+    const message = `${file}: the index that ${id} is served by cannot be used. Restore it, or compose again. (${fault})`;
     failures.push({ file, cause: 'mismatch', message });
   }
   // With the manifest, its digest, the index and the generator metadata.
