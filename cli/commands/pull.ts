@@ -79,7 +79,7 @@ async function bring(
   const made = [...inHand].map(([path, bytes]) => ({ path, bytes, sha256: sha256Of(bytes), sizeBytes: bytes.length }));
   const listed = catalogue.files.filter(({ path }) => !inHand.has(path));
   const files = [...listed, ...made];
-  const { inPlace, outdated } = await destination.survey(files);
+  const { inPlace, outdated, altered } = await destination.survey(files);
   const isNew = ({ path }: { path: string }): boolean => !inPlace.has(path);
 
   const stock = new Stock(join(destination.stateFolder, 'stock'));
@@ -110,6 +110,10 @@ async function bring(
 
   const result = { files: files.length, ...counts, present: inPlace.size, removed: 0, failures };
   if (failures.length > 0) return result;
+  for (const path of altered) {
+    const saved = await destination.setAside(path);
+    printNote(`${path} was changed after it was pulled, and is replaced. The changed file is kept as ${saved}.`);
+  }
   await publish(destination, stock, files.filter(isNew), outdated);
   if (!options.keepOld) result.removed = await destination.removeAllBut(files);
   await stock.clear();

@@ -12,7 +12,10 @@ import type { Remote } from './remote.ts';
 const MAX_MANIFEST_BYTES = 500 * 1024 * 1024;
 const MAX_RECIPE_BYTES = 128 * 1024 * 1024;
 
-const Name = z.string().regex(/^\w[\w.+-]*$/);
+const Name = z
+  .string()
+  .max(250)
+  .regex(/^\w[\w.+-]*$/);
 
 const Manifest = z.object({
   compose: z.object({

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { lstat, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { Level } from 'level';
 import { z } from 'zod';
 import { mapLimited } from '../../shared/concurrency.ts';
@@ -25,6 +25,8 @@ export interface Survey {
   readonly inPlace: ReadonlySet<string>;
   /** Pull's own, with other content. */
   readonly outdated: ReadonlySet<string>;
+  /** Those of the outdated that are not as pull left them. */
+  readonly altered: readonly string[];
 }
 
 /** The folder that is pulled into. Its ledger lists what pull put there, which is all that pull may replace or remove. */
@@ -42,6 +44,7 @@ export class Destination {
 
   /** Makes the folder if need be, and keeps other pulls out of it. */
   async claim(): Promise<void> {
+    await this.#requireRealFolders([`${STATE_FOLDER}/lock/`, `${STATE_FOLDER}/stock/`, `${STATE_FOLDER}/replaced/`]);
     await mkdir(this.stateFolder, { recursive: true }).catch((error: unknown) => {
       throw new UsageError(`${this.top} cannot be used as a directory: ${messageOf(error)}`);
     });
@@ -60,20 +63,31 @@ export class Destination {
   /** Hashes what is there. It changes nothing, and throws if something that is not pull's is in the way. */
   async survey(files: readonly Placing[]): Promise<Survey> {
     await this.#readLedger();
-    await this.#requireRealFolders([`${STATE_FOLDER}/stock/`, ...files.map(({ path }) => path), ...this.#owned.keys()]);
+    await this.#requireRealFolders([...files.map(({ path }) => path), ...this.#owned.keys()]);
     const [inPlace, outdated] = [new Set<string>(), new Set<string>()];
-    await mapLimited(files, 4, async ({ path, sha256, sizeBytes }) => {
+    const altered: string[] = [];
+    await mapLimited(files, 4, async ({ path, sha256 }) => {
       const stats = await unlessMissing(lstat(join(this.top, path)));
       if (!stats) return;
-      if (stats.isFile() && stats.size === sizeBytes && (await hashFile(join(this.top, path))) === sha256)
-        inPlace.add(path);
-      else if (stats.isFile() && this.#owned.has(path)) outdated.add(path);
-      else
+      const found = stats.isFile() ? await hashFile(join(this.top, path)) : undefined;
+      if (found === sha256) return void inPlace.add(path);
+      const given = this.#owned.get(path);
+      if (found === undefined || !given) {
         throw new Error(
           `${join(this.top, path)} is in the way, and pull did not put it there. Move it, or pull elsewhere with --reuse ${this.top}.`,
         );
+      }
+      outdated.add(path);
+      if (!given.has(found)) altered.push(path);
     });
-    return { inPlace, outdated };
+    return { inPlace, outdated, altered };
+  }
+
+  /** Saves a file that is about to be replaced, since damage cannot be told from someone's work. Says where. */
+  async setAside(path: string): Promise<string> {
+    const saved = join(this.stateFolder, 'replaced', randomUUID(), basename(path));
+    await inParent(saved, () => linkOrCopy(join(this.top, path), saved));
+    return saved;
   }
 
   /** Enters files in the ledger. That comes before they are placed, so none can be forgotten. */
@@ -111,10 +125,12 @@ export class Destination {
 
   async #remove(path: string, digests: ReadonlySet<string>): Promise<boolean> {
     const file = join(this.top, path);
-    if (!(await unlessMissing(lstat(file)))?.isFile() || !digests.has(await hashFile(file))) return false;
-    await rm(file);
+    const stats = await unlessMissing(lstat(file));
+    if (stats && !(stats.isFile() && digests.has(await hashFile(file)))) return false;
+    if (stats) await rm(file);
+    // Even if the file is gone: an interrupted pull may have left its folder.
     await pruneFolders(dirname(file), this.top);
-    return true;
+    return stats !== undefined;
   }
 
   /** A symbolic link among the folders could lead a write or a removal out of the destination. */
@@ -152,7 +168,8 @@ export class Destination {
   async #writeLedger(): Promise<void> {
     const file = join(this.stateFolder, 'pulled.json');
     const files = [...this.#owned].flatMap(([path, digests]) => [...digests].map((sha256) => [path, sha256]));
-    await writeFile(`${file}.new`, JSON.stringify({ v: FORMAT_VERSION, files }), { flush: true });
+    await rm(`${file}.new`, { force: true });
+    await writeFile(`${file}.new`, JSON.stringify({ v: FORMAT_VERSION, files }), { flag: 'wx', flush: true });
     await rename(`${file}.new`, file);
   }
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { constants, createReadStream } from 'node:fs';
-import { copyFile, link, open, readdir } from 'node:fs/promises';
+import { chmod, copyFile, link, open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode } from '../../shared/errors.ts';
 
@@ -32,10 +32,16 @@ export async function linkOrCopy(from: string, to: string): Promise<void> {
     await link(from, to);
   } catch (error) {
     if (!CANNOT_LINK.includes(errorCode(error) ?? '')) throw error;
-    await copyFile(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
-    const copy = await open(to, 'r');
-    await copy.sync().finally(() => copy.close());
+    await copy(from, to);
   }
+}
+
+/** The copy keeps the original's mode, unless one is given. */
+export async function copy(from: string, to: string, mode?: number): Promise<void> {
+  await copyFile(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+  if (mode !== undefined) await chmod(to, mode);
+  const file = await open(to, 'r');
+  await file.sync().finally(() => file.close());
 }
 
 /** The regular files below a folder. Links are not followed, and what cannot be read is passed over. */

@@ -4,7 +4,7 @@ import type { Stock } from './stock.ts';
 
 /**
  * Puts files in place so that each `repomd.xml`, old or new, finds what it names. A package that has other bytes under
- * the same name suits only one of the two, so those go in last, just before the switch.
+ * the same name suits only one of the two, so those go in last, just before the switch. So do the keys.
  */
 export async function publish(
   destination: Destination,
@@ -13,7 +13,7 @@ export async function publish(
   outdated: ReadonlySet<string>,
 ): Promise<void> {
   const turnOf = ({ path }: Placing): number => {
-    if (!path.includes('/')) return 4;
+    if (path === 'COMPOSE_ID' || path === 'STATUS') return 4;
     if (path.startsWith('compose/metadata/')) return 3;
     return path.endsWith('/repomd.xml') ? 2 : Number(outdated.has(path));
   };

@@ -15,7 +15,7 @@ export class Remote {
   readonly #client: KojiClient;
   readonly #signal: AbortSignal;
 
-  constructor(text: string, connections: number, signal: AbortSignal, token = process.env[TOKEN_ENV]) {
+  constructor(text: string, connections: number, signal: AbortSignal, token = process.env[TOKEN_ENV]?.trim()) {
     const url = URL.canParse(text) ? new URL(text) : undefined;
     if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
       throw new UsageError(
@@ -23,7 +23,8 @@ export class Remote {
       );
     }
     url.pathname = url.pathname.replace(/\/+$/, '');
-    if (token && url.username + url.password === '') Object.assign(url, { username: 'mirror', password: token });
+    if (token && url.username + url.password === '')
+      Object.assign(url, { username: 'mirror', password: encodeURIComponent(token) });
     this.#url = url;
     this.address = `${url.origin}${url.pathname}`;
     this.#connections = connections;
@@ -44,7 +45,7 @@ export class Remote {
         yield chunk;
       }
     } catch (error) {
-      if (!(error instanceof KojiUnavailable && /\b401\b/.test(error.message))) throw error;
+      if (!(error instanceof KojiUnavailable && /\bHTTP 401\b/.test(error.message))) throw error;
       throw new Error(`${this.address} wants a token, and was given none or a wrong one. Set ${TOKEN_ENV}.`);
     }
   }

@@ -1,9 +1,9 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { lstat, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mapLimited } from '../../shared/concurrency.ts';
 import { unlessMissing } from '../../shared/storage/file-system.ts';
-import { hashFile, linkOrCopy, readChunks } from './files.ts';
+import { copy, hashFile, linkOrCopy, readChunks } from './files.ts';
 
 export interface Wanted {
   readonly sha256: string;
@@ -16,6 +16,8 @@ type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
 export class Stock {
   readonly #folder: string;
   readonly #paths = new Map<string, string>();
+  /** The mode of a new file here, as the umask has it. */
+  #mode = 0o644;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -24,11 +26,14 @@ export class Stock {
   /** Takes in what an interrupted pull had finished. */
   async open(): Promise<void> {
     await mkdir(this.#folder, { recursive: true });
-    const names = (await readdir(this.#folder)).filter((name) => !name.endsWith('.part'));
-    await mapLimited(names, 4, async (name) => {
+    this.#mode = (await stat(this.#folder)).mode & 0o666;
+    await mapLimited(await readdir(this.#folder), 4, async (name) => {
       const path = join(this.#folder, name);
-      if ((await hashFile(path)) === name) this.#paths.set(name, path);
-      else await rm(path);
+      const stats = await lstat(path);
+      // A part is appended to, so it must not be another name for some other file, as after `cp -al`.
+      if (stats.isFile() && stats.nlink === 1 && name.endsWith('.part')) return;
+      if (stats.isFile() && (await hashFile(path)) === name) this.#paths.set(name, path);
+      else await rm(path, { recursive: true });
     });
   }
 
@@ -47,15 +52,18 @@ export class Stock {
     this.#paths.set(sha256, path);
   }
 
-  /** Links or copies a file in if its content is wanted. A copy is hashed again. */
+  /** Links or copies a file in if its content is wanted. Unless it is the very file that was hashed, it is hashed again. */
   async consider(path: string, isWanted: (sha256: string) => boolean): Promise<boolean> {
+    const hashed = await stat(path).catch(() => undefined);
     const sha256 = await hashFile(path).catch(() => undefined);
-    if (sha256 === undefined || !isWanted(sha256) || this.has(sha256)) return false;
+    if (!hashed || sha256 === undefined || !isWanted(sha256) || this.has(sha256)) return false;
     const draft = join(this.#folder, randomUUID());
-    await unlessMissing(linkOrCopy(path, draft));
-    const [original, taken] = await Promise.all([stat(path), stat(draft)].map(unlessMissing));
-    const linked = original?.ino === taken?.ino && original?.dev === taken?.dev;
-    if (taken && (linked || (await hashFile(draft)) === sha256) && !this.has(sha256)) return this.#keep(draft, sha256);
+    // A link shares its mode, and a web server could not read one to a private file.
+    const isPrivate = (this.#mode & 0o444 & ~hashed.mode) !== 0;
+    await unlessMissing(isPrivate ? copy(path, draft, this.#mode) : linkOrCopy(path, draft));
+    const taken = await unlessMissing(lstat(draft));
+    const isSame = (['dev', 'ino', 'size', 'mtimeMs'] as const).every((field) => taken?.[field] === hashed[field]);
+    if (taken?.isFile() && (isSame || (await hashFile(draft)) === sha256)) return this.#keep(draft, sha256);
     await rm(draft, { force: true });
     return false;
   }
@@ -108,8 +116,8 @@ export class Stock {
 
   async #keep(draft: string, sha256: string): Promise<true> {
     const path = join(this.#folder, sha256);
-    this.#paths.set(sha256, path);
     await rename(draft, path);
+    this.#paths.set(sha256, path);
     return true;
   }
 }
