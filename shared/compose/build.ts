@@ -47,9 +47,9 @@ async function writeCompose(backend: Backend, compose: Compose, signal: AbortSig
   await registerRoot(backend, compose.runId, { kind: 'compose' }, retained, 'retained');
 
   const writer = new ComposeWriter(backend.store, compose.id);
-  if (!(await writeRecipes(backend, writer, compose, head.images, rows, signal))) return 'unfinished';
   const packages = storedPackages(rows);
   const trees = selectTrees(head.config, head.groups, packages);
+  if (!(await writeRecipes(backend, writer, compose, head.images, rows, trees, signal))) return 'unfinished';
   const problems = await writeRepositories(backend, writer, compose.id, head, trees, signal);
   if (problems.length > 0) return problems;
 

@@ -12,6 +12,8 @@ import type { Content } from './contents.ts';
 import type { Image } from './images.ts';
 import { composeKey } from './names.ts';
 import type { Compose } from './records.ts';
+import type { StoredPackage } from './repositories.ts';
+import type { Tree } from './trees.ts';
 import type { ComposeWriter } from './writer.ts';
 
 const ScanHead = z.object({ rest: z.object({ sizeBytes: z.number(), sha256: z.string() }).nullable() });
@@ -34,9 +36,15 @@ export async function writeRecipes(
   { id, runId }: Compose,
   images: readonly Image[],
   rows: readonly Content[],
+  trees: readonly Tree<StoredPackage>[],
   signal: AbortSignal,
 ): Promise<boolean> {
-  const known = new Map<string, Known>(rows.flatMap((row) => (row.sighash ? [[row.sighash, row] as const] : [])));
+  // Not from the rows: some RPMs are fetched only for their headers, and a recipe may name only what is served.
+  const known = new Map<string, Known>();
+  for (const { content } of trees.flatMap(({ binary, debug, source }) => [binary, debug, source].flat()))
+    if (content.sighash) known.set(content.sighash, content);
+  /** An image may be in several trees. It is scanned in the first. */
+  const firsts = new Map<string, { readonly key: string; readonly restKey: string }>();
   const contents = new Map(rows.filter(({ file }) => file.kind === 'archive').map((row) => [row.file.path, row]));
   const hasDeadline = Number.isFinite(limits.stageOverBytes);
   const startedAtMs = now();
@@ -44,18 +52,25 @@ export async function writeRecipes(
     const image = contents.get(kojiPath);
     if (!image || known.size === 0 || COMPRESSED.test(path)) continue;
     const inCompose = `compose/${path}`;
+    const restKey = composeKey(id, restPath(inCompose));
+    const first = firsts.get(kojiPath) ?? { key: `runs/${runId}/recipes/${index}.jsonl.gz`, restKey };
+    firsts.set(kojiPath, first);
     let scanned = false;
-    const { head, rows: packages } = await documentOnce(store, `runs/${runId}/recipes/${index}.jsonl.gz`, Scan, () => {
+    const { head, rows: packages } = await documentOnce(store, first.key, Scan, () => {
       scanned = true;
       const giveUpAtMs = hasDeadline ? now() + ONE_SCAN_MS : Number.POSITIVE_INFINITY;
       const mayGoOn = (): boolean => {
         signal.throwIfAborted();
         return now() < giveUpAtMs;
       };
-      return scan(store, image, composeKey(id, restPath(inCompose)), known, mayGoOn);
+      return scan(store, image, restKey, known, mayGoOn);
     });
     if (scanned && hasDeadline && now() - startedAtMs > SCANS_MS) return false;
     if (!head.rest) continue;
+    if (restKey !== first.restKey && !(await store.head(restKey))) {
+      const copy = await store.join(restKey, [first.restKey]);
+      await copy.commit('absent').finally(() => copy.discard());
+    }
     const { sizeBytes, sha256 } = image;
     const recipe: Recipe = { formatVersion: RECIPE_VERSION, image: { sizeBytes, sha256 }, packages: [...packages] };
     writer.listStored(restPath(inCompose), head.rest);
@@ -92,7 +107,7 @@ async function scan(
     written.pass(pipeline(other, createGzip({ chunkSize: 256 * 1024 }), () => {})),
   );
   try {
-    if (!whole || found.length === 0) return NO_RECIPE;
+    if (!whole || found.length === 0 || found[0]?.sha256 === image.sha256) return NO_RECIPE;
     if (await draft.commit('absent')) return { head: { rest: written.result() }, rows: found };
   } finally {
     await draft.discard();
