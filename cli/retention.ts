@@ -12,10 +12,14 @@ const LABELS: Record<keyof Usage, string> = {
   unneeded: 'not needed',
 };
 
-/** A local mirror's retention settings. */
+/** A local mirror's retention settings. A directory keeps nothing that has been deleted. */
 export function policyOf(options: CommonOptions): Policy {
   const { retention, tags } = loadConfig(options);
-  return { ...retention, tags: configFileOf(options) === undefined ? undefined : tags.map(({ name }) => name) };
+  return {
+    ...retention,
+    graceDays: 0,
+    tags: configFileOf(options) === undefined ? undefined : tags.map(({ name }) => name),
+  };
 }
 
 export function describeUsage(usage: Usage, heading: string): string[] {

@@ -13,6 +13,7 @@ export type Metric =
   | 'SigningWaitSeconds'
   | 'Sweeps'
   | 'RegistrationsFailed'
+  | 'SweepAgeSeconds'
   | 'RunsFinished'
   | 'RunsFailed'
   | 'LagSeconds';

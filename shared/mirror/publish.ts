@@ -70,7 +70,12 @@ export async function retain(transfer: Transfer, stored: Stored): Promise<void> 
     lease = await Lease.acquire(mirror.table, recordKey(key), mirror.now);
     if (!lease) throw new Busy(`${key} is being written.`);
     await commitUnderLease({ mirror, lease }, key, draft, !parseRecord(lease.item).stored);
-    const recorded = await lease.release({ stored, mark: undefined, usedAtMs: mirror.now() });
+    // A sweep's scan could miss a pack that moved from one record to another, and delete it.
+    const recorded = await lease.release({
+      stored: { ...stored, header: undefined },
+      mark: undefined,
+      usedAtMs: mirror.now(),
+    });
     if (!recorded) throw new Busy(`${key} is being written.`);
   } catch (error) {
     await lease?.release().catch(() => false);

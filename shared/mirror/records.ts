@@ -37,8 +37,10 @@ export const ObjectRecord = z.object({
   stored: Stored.optional(),
   /** The sweep marks what seems unneeded `candidate`, then `idle`. A repair marks what it found wrong `damaged`. */
   mark: z.enum(['candidate', 'idle', 'damaged']).optional(),
-  /** The pass that made it a candidate. */
+  /** The pass that last made it a candidate, or spared it. */
   markedIn: z.string().optional(),
+  /** For an idle record, when a sweep found that its object had been deleted. */
+  goneAtMs: z.number().optional(),
   usedAtMs: z.number().optional(),
   /** When the gateway last asked the hub about it. */
   checkedAtMs: z.number().optional(),

@@ -13,6 +13,8 @@ import { listRoots, type Root } from './roots.ts';
 export const DAY_MS = 86_400_000;
 
 export interface Policy extends Pick<Config['retention'], 'idleDays' | 'composeDays'> {
+  /** How long the store keeps what has been deleted. @default 0 */
+  readonly graceDays?: number;
   /** The configured tags. Undefined if the configuration is not at hand: then none counts as removed from it. */
   readonly tags?: readonly string[] | undefined;
 }
@@ -27,7 +29,6 @@ export interface Census {
   readonly spent: readonly Root[];
   /** Composes whose time is up, and which still hold their roots. */
   readonly overdue: readonly Compose[];
-  readonly openRuns: ReadonlySet<string>;
 }
 
 /**
@@ -41,10 +42,8 @@ export async function takeCensus(backend: Backend, policy: Policy): Promise<Cens
   for await (const { id } of openRuns(backend)) open.add(id);
   const composes = await listComposes(table);
   const latest = new Set((await listLatest(table)).map(({ id }) => id));
-  const cursors = [...(await readTagStates(table)).values()].flatMap(({ current, active }) => [
-    current?.runId,
-    active?.id,
-  ]);
+  const watched = await readTagStates(table);
+  const cursors = [...watched.values()].flatMap(({ current, active }) => [current?.runId, active?.id]);
 
   const nowMs = now();
   const overdue = composes.filter(
@@ -52,25 +51,25 @@ export async function takeCensus(backend: Backend, policy: Policy): Promise<Cens
       !pinned && !latest.has(id) && !open.has(runId) && endedAtMs + policy.composeDays * DAY_MS <= nowMs,
   );
   const finished = new Set(composes.filter(({ status }) => status === 'FINISHED').map(({ runId }) => runId));
-  // Run IDs sort by time, so the last one for each tag stays in the map.
+  // Run IDs sort by time, so the last one for each tag stays in the map, unless the watcher has listed the tag since.
+  const standsFor = (tag: string, runId: string): boolean =>
+    (policy.tags?.includes(tag) ?? true) && !open.has(runId) && runId > (watched.get(tag)?.current?.runId ?? '');
   const lastSyncs = new Map(
-    roots.flatMap(({ tag, sk }) =>
-      tag !== undefined && (policy.tags?.includes(tag) ?? true) && !open.has(sk) ? [[tag, sk]] : [],
-    ),
+    roots.flatMap(({ tag, sk }) => (tag !== undefined && standsFor(tag, sk) ? [[tag, sk]] : [])),
   );
   const ofTags = new Set([...cursors, ...lastSyncs.values()]);
 
-  const holderOf = ({ sk: runId, kind, registeredAtMs }: Root): Holder | undefined => {
+  const holderOf = ({ sk: runId, syncedAtMs }: Root): Holder | undefined => {
     if (open.has(runId)) return 'runs';
     if (finished.has(runId)) return 'composes';
     if (ofTags.has(runId)) return 'tags';
-    return kind === 'sync' && registeredAtMs + policy.idleDays * DAY_MS > nowMs ? 'syncs' : undefined;
+    return syncedAtMs !== undefined && syncedAtMs + policy.idleDays * DAY_MS > nowMs ? 'syncs' : undefined;
   };
   const live = roots.flatMap((root) => {
     const holder = holderOf(root);
     return holder ? [{ root, holder }] : [];
   });
-  return { live, spent: roots.filter((root) => !holderOf(root)), overdue, openRuns: open };
+  return { live, spent: roots.filter((root) => !holderOf(root)), overdue };
 }
 
 /** The keys that live roots name. It only ever grows, so what it says is needed errs on the safe side. */
@@ -83,17 +82,17 @@ export class Needs {
     this.#backend = backend;
   }
 
-  /** Throws unless every live root can be read. */
-  static async of(backend: Backend, live: Census['live'], ignored: readonly Root[]): Promise<Needs> {
+  /** What is needed once the overdue composes have expired. Throws unless all those roots can be read. */
+  static async of(backend: Backend, { live, overdue }: Census): Promise<Needs> {
     const needs = new Needs(backend);
-    for (const key of ignored.flatMap((root) => [...root.sets])) needs.#seen.add(key);
-    await needs.#add(live);
+    const ending = new Set(overdue.map(({ runId }) => runId));
+    await needs.add(live.filter(({ root }) => !ending.has(root.sk)));
     return needs;
   }
 
   /** Takes in the roots that have been registered since. */
   async refresh(): Promise<void> {
-    await this.#add((await listRoots(this.#backend.table)).map((root) => ({ root, holder: 'runs' })));
+    await this.add((await listRoots(this.#backend.table)).map((root) => ({ root, holder: 'runs' })));
   }
 
   holderOf(key: string): Holder | undefined {
@@ -104,7 +103,7 @@ export class Needs {
     return has(this.#sets.runs, key);
   }
 
-  async #add(live: Census['live']): Promise<void> {
+  async add(live: Census['live']): Promise<void> {
     const unread = live.flatMap(({ root, holder }) =>
       [...root.sets].filter((key) => !this.#seen.has(key)).map((key) => ({ key, holder, root })),
     );

@@ -2,8 +2,10 @@
 import type { Backend } from '../mirror/mirror.ts';
 import { type ObjectRecord, recordKey } from '../mirror/records.ts';
 import type { Condition } from '../storage/table.ts';
+import { DAY_MS } from './holders.ts';
 
-export type Step = 'marked' | 'spared' | 'tagged' | 'forgotten';
+/** `gone` is a deleted object whose record stays for now. */
+export type Step = 'marked' | 'spared' | 'tagged' | 'gone' | 'forgotten';
 
 /** Takes the next step for one record. Every write is conditional on the record, so one that was revived is left. */
 export async function takeStep(
@@ -11,7 +13,7 @@ export async function takeStep(
   key: string,
   record: ObjectRecord,
   needed: boolean,
-  pass: string,
+  { pass, graceDays }: { pass: string; graceDays: number },
 ): Promise<Step | undefined> {
   const { table, store, now } = backend;
   const item = recordKey(key);
@@ -20,7 +22,8 @@ export async function takeStep(
   const unchanged = asRead(record, now());
 
   if (needed && mark === 'candidate') {
-    return (await table.update(item, { ...unchanged, set: { mark: undefined, markedIn: undefined } })) && 'spared';
+    // The record must not return to what it was, or a mark that was delayed could still be made.
+    return (await table.update(item, { ...unchanged, set: { mark: undefined, markedIn: pass } })) && 'spared';
   }
   if (needed && mark !== 'idle') return undefined;
   // A run may have found this file present just now. It registered its root first, which a later pass will see.
@@ -29,12 +32,25 @@ export async function takeStep(
   if (mark === 'candidate' && record.markedIn === pass) return undefined;
 
   const object = await store.head(key);
-  if (!object) return (await table.delete(item, unchanged)) ? 'forgotten' : undefined;
+  if (!object) {
+    // Its last holder may be only paused, and an object that it stored without a record would never be swept.
+    if ((record.leaseExpiresAtMs ?? 0) + DAY_MS > now()) return 'gone';
+    // While the bytes can be restored, the record is what vouches for them.
+    const goneAtMs = record.goneAtMs ?? now();
+    if (stored && mark === 'idle' && graceDays > 0 && goneAtMs + graceDays * DAY_MS > now()) {
+      if (record.goneAtMs === undefined) await table.update(item, { ...unchanged, set: { goneAtMs } });
+      return 'gone';
+    }
+    return (await table.delete(item, unchanged)) ? 'forgotten' : undefined;
+  }
   if (needed) return undefined;
   // Ending an expired lease keeps its holder from reviving the file without writing it anew.
   const idle = {
     mark: 'idle',
+    // An idle file is served to those who may not revive it, and a damaged one must not be.
+    ...(mark === 'damaged' && { stored: undefined }),
     markedIn: undefined,
+    goneAtMs: undefined,
     staged: undefined,
     leaseOwner: undefined,
     leaseExpiresAtMs: undefined,

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { LIST_PREFIX } from '../mirror/file-lists.ts';
 import type { Backend } from '../mirror/mirror.ts';
+import { isOpen } from '../runs/run.ts';
 import { parseStored } from '../storage/format.ts';
 import type { Table } from '../storage/table.ts';
 import { writeKeySet } from './key-file.ts';
@@ -15,7 +16,8 @@ const Root = z.object({
   kind: z.enum(['sync', 'follow', 'compose', 'pull']),
   /** For a sync of a configured tag as it is now. The latest such root stays for as long as the tag is configured. */
   tag: z.string().optional(),
-  registeredAtMs: z.number(),
+  /** For a sync, which holds its files for `idleDays` from then. */
+  syncedAtMs: z.number().optional(),
   /** The keys of its stored key sets. */
   sets: z.set(z.string()),
 });
@@ -23,18 +25,21 @@ export type Root = z.infer<typeof Root>;
 
 /** Protects objects from cleanup. A run does this before it looks at any of them. Each `part` adds to its root. */
 export async function registerRoot(
-  { store, table, now }: Backend,
+  backend: Backend,
   runId: string,
   { kind, tag }: Pick<Root, 'kind' | 'tag'>,
   objectKeys: readonly string[],
   part = 'files',
 ): Promise<void> {
+  const { store, table, now } = backend;
   const key = `${LIST_PREFIX}${runId}.${part}.keys`;
   await writeKeySet(store, key, keySetOf(objectKeys));
-  await table.update(
-    { pk: ROOTS, sk: runId },
-    { set: { kind, tag, registeredAtMs: now() }, add: { sets: new Set([key]) } },
-  );
+  const item = { pk: ROOTS, sk: runId };
+  await table.update(item, { set: { kind }, add: { sets: new Set([key]) } });
+  // The set of a run that closed without a root may have been swept. A lasting root that named it would stop all sweeps.
+  if (kind === 'sync' && (await isOpen(backend, runId))) {
+    await table.update(item, { set: { tag, syncedAtMs: now() }, condition: 'attribute_exists(#pk)' });
+  }
 }
 
 export async function listRoots(table: Table): Promise<Root[]> {

@@ -20,27 +20,24 @@ export interface Survey {
 
 /** What is stored, what holds it, and what sweeps would remove. It changes nothing. */
 export async function survey(backend: Backend, policy: Policy): Promise<Survey> {
-  const { live, spent, overdue } = await takeCensus(backend, policy);
-  const ending = new Set(overdue.map(({ runId }) => runId));
-  const needs = await Needs.of(
-    backend,
-    live.filter(({ root }) => !ending.has(root.sk)),
-    spent,
-  );
+  const { store } = backend;
+  const census = await takeCensus(backend, policy);
+  const needs = await Needs.of(backend, census);
   const nowMs = backend.now();
   const usage = noUsage();
   const files: Unneeded[] = [];
   for await (const [key, record] of allRecords(backend.table)) {
-    const { stored, mark } = record;
-    // A record outlasts its object by one pass.
-    if (!stored || (mark === 'idle' && !(await backend.store.head(key)))) continue;
+    const { stored, mark, goneAtMs } = record;
+    // A record outlasts its object. In a bucket, it is left to the sweep to notice that.
+    const gone = mark === 'idle' && (store.headIsFree ? !(await store.head(key)) : goneAtMs !== undefined);
+    if (!stored || gone) continue;
     const reason = mark === 'idle' ? undefined : reasonToKeep(key, record, needs, policy, nowMs);
     count(usage, reason, stored.sizeBytes);
     if (reason) continue;
     const stage = mark === 'candidate' || mark === 'idle' ? mark : 'unmarked';
     files.push({ key, bytes: stored.sizeBytes, reason: whyUnneeded(key, record), stage });
   }
-  return { usage, composes: overdue.map(({ id }) => id), files: files.sort((a, b) => (a.key < b.key ? -1 : 1)) };
+  return { usage, composes: census.overdue.map(({ id }) => id), files: files.sort((a, b) => (a.key < b.key ? -1 : 1)) };
 }
 
 function whyUnneeded(key: string, { usedAtMs = 0 }: ObjectRecord): string {

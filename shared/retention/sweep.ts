@@ -39,6 +39,8 @@ export async function sweep(
   if (!lease) return { status: 'busy' };
   try {
     const { current, last, requested } = parseSweep(lease.item);
+    const sinceMs = last?.endedAtMs ?? current?.startedAtMs ?? now();
+    backend.telemetry.measure('SweepAgeSeconds', (now() - sinceMs) / 1000);
     if (!current && !force && !requested && last && now() - last.startedAtMs < DUE_AFTER_MS)
       return { status: 'not due' };
     const steps = { marked: 0, spared: 0, tagged: 0, forgotten: 0 };
@@ -112,14 +114,19 @@ async function carryOn(
   return true;
 }
 
-/** A compose leaves the gateway, then its root is dropped, and only then can its files be marked. */
+/**
+ * A compose leaves the gateway, then its root is dropped, and only then can its files be marked. Expiry cannot be
+ * undone, so it too waits until the roots have been read.
+ */
 async function expireAndGather(backend: Backend, policy: Policy, pass: Pass): Promise<Needs> {
   let census = await takeCensus(backend, policy);
+  const needs = await Needs.of(backend, census);
   for (const { id } of census.overdue) {
     if (await expireCompose(backend.table, id, pass.id)) pass.expiredComposes++;
   }
   if (census.overdue.length > 0) census = await takeCensus(backend, policy);
-  const needs = await Needs.of(backend, census.live, census.spent);
+  // One of them may have been pinned just in time.
+  await needs.add(census.live);
   await mapLimited(census.spent, RECORDS_AT_ONCE, (root) => dropRoot(backend.table, root));
   return needs;
 }
@@ -134,17 +141,19 @@ async function sweepPage(
 ): Promise<KeySet> {
   const packs = new Set<string>();
   const nowMs = backend.now();
+  const terms = { pass: pass.id, graceDays: policy.graceDays ?? 0 };
   await mapLimited(items, RECORDS_AT_ONCE, async (item) => {
     const key = objectKeyOf(item);
     if (key === undefined) return dropIfExpired(backend, item, nowMs);
     const record = parseRecord(item);
     const reason = reasonToKeep(key, record, needs, policy, nowMs);
-    const step = await takeStep(backend, key, record, reason !== undefined, pass.id);
-    if (step) pass.steps[step]++;
+    const step = await takeStep(backend, key, record, reason !== undefined, terms);
+    if (step && step !== 'gone') pass.steps[step]++;
     if (step === 'forgotten') return;
     pass.sawLease ||= record.leaseExpiresAtMs !== undefined;
     if (record.stored?.header) packs.add(record.stored.header.pack);
-    if (record.stored) count(pass.usage, record.mark === 'idle' ? undefined : reason, record.stored.sizeBytes);
+    if (record.stored && step !== 'gone')
+      count(pass.usage, record.mark === 'idle' ? undefined : reason, record.stored.sizeBytes);
   });
   return keySetOf(packs);
 }
