@@ -14,7 +14,7 @@ interface AlarmSpec {
   readonly metric: IMetric;
   /** The alarm fires at or above this. @default 1 */
   readonly threshold?: number;
-  /** Periods of five minutes in a row. @default 1 */
+  /** Periods in a row, each of five minutes unless the metric has its own. @default 1 */
   readonly periods?: number;
   /** Whether it also fires when the metric stops coming. @default false */
   readonly whenSilent?: boolean;
@@ -22,6 +22,8 @@ interface AlarmSpec {
 
 /** Each key is also the heading of an entry in docs/runbook.md. */
 function alarmSpecs(parts: Parts, functions: Functions): Record<string, AlarmSpec> {
+  const { sweep } = functions;
+  if (!sweep) throw new Error('The stack has no sweep function.');
   return {
     RunFailed: { meaning: 'A run failed, so the mirror may lack files.', metric: metricOf(parts, 'RunsFailed') },
     Mismatch: { meaning: 'Koji sent a file that failed verification.', metric: metricOf(parts, 'Mismatches') },
@@ -49,6 +51,13 @@ function alarmSpecs(parts: Parts, functions: Functions): Record<string, AlarmSpe
       meaning: 'The gateway has been answering with 502 or 503 for 10 minutes.',
       metric: metricOf(parts, 'GatewayErrors'),
       periods: 2,
+    },
+    SweepFailed: { meaning: 'The sweep failed, so cleanup has stopped.', metric: sweep.metricErrors() },
+    SweepOverdue: {
+      meaning: 'No sweep has finished for two days, or the sweep is not being called.',
+      metric: metricOf(parts, 'SweepAgeSeconds').with({ period: Duration.hours(1) }),
+      threshold: Duration.days(2).toSeconds(),
+      whenSilent: true,
     },
     FunctionErrors: {
       meaning: 'A function crashed, timed out or ran out of memory.',

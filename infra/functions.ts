@@ -57,7 +57,7 @@ export function createFunctions(parts: Parts): Functions {
       readsConfig: true,
       // A pass begins daily. The other calls carry on with one that ran out of time, or do nothing.
       schedule: Schedule.rate(Duration.minutes(15)),
-      reads: ['koji/', 'retained/', 'index/lists/', 'runs/sweep/'],
+      reads: ['koji/', 'retained/', 'index/lists/*.keys', 'runs/sweep/'],
       writes: ['runs/sweep/'],
       tags: ['koji/', 'retained/', 'index/', 'composes/'],
       table: {

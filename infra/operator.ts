@@ -11,7 +11,7 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
     statements: [
       new PolicyStatement({ actions: ['cloudformation:DescribeStacks'], resources: [Stack.of(parts.scope).stackId] }),
       ...statementsOf(parts, {
-        reads: ['runs/*/failures/', 'index/lists/', 'koji/', 'retained/'],
+        reads: ['runs/*/failures/', 'index/lists/*.keys'],
         table: {
           GetItem: ['run', 'open-run', 'compose', 'latest', 'sweep'],
           Query: ['run', 'open-run', 'compose', 'latest', 'tag', 'root'],

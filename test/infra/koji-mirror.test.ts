@@ -133,6 +133,14 @@ describe('permissions', () => {
     expect(all('AWS::IAM::Role').flatMap((role) => role.ManagedPolicyArns ?? [])).toEqual([]);
   });
 
+  test("only the sweep may tag an object for deletion, and nobody may change the bucket's rules or versioning", () => {
+    const { all, named } = synth();
+    const policies = [...all('AWS::IAM::Policy'), ...all('AWS::IAM::ManagedPolicy')];
+    const taggers = policies.filter((policy) => actionsOf(policy).some((action) => action.endsWith('Tagging')));
+    expect(taggers).toEqual([named('MirrorSweepRoleDefaultPolicy')]);
+    expect(policies.flatMap(actionsOf).filter((action) => /^s3:Put(?!Object)/.test(action))).toEqual([]);
+  });
+
   test('of the workers and the operator, only fetch may write mirrored content', () => {
     const { named } = synth();
     const contentFor = (name) =>
