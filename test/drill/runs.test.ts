@@ -1,32 +1,11 @@
 import { expect, test } from 'vitest';
-import { messageOf } from '../../shared/errors.ts';
 import { World } from '../support/simulation/world.ts';
+import { drill } from './drill.ts';
 import { playSchedule, WORST } from './schedule.ts';
 
 const DEFAULT_COUNT = 210;
 
-/** DRILL=COUNT, or DRILL=COUNT@FIRST_SEED. A single schedule that fails prints its whole history. */
-const setting = /^([1-9]\d*)(?:@(\d+))?$/.exec(process.env.DRILL ?? String(DEFAULT_COUNT));
-if (!setting)
-  throw new Error(`DRILL is "${process.env.DRILL}". Set it to COUNT or COUNT@FIRST_SEED, such as 1000@211.`);
-const [count, firstSeed] = [Number(setting[1]), Number(setting[2] ?? 1)];
-
-const totals: Record<string, number> = {};
-
-test.each(Array.from({ length: count }, (_, index) => firstSeed + index))(
-  'schedule %i shows no wrong object and ends every run',
-  async (seed) => {
-    const world = new World(seed);
-    try {
-      await playSchedule(world);
-    } catch (cause) {
-      if (count === 1) console.log(world.scheduler.trace.join('\n'));
-      const replay = `DRILL=1@${seed} npx vitest run --project unit test/drill/runs.test.ts`;
-      throw new Error(`${messageOf(cause)}\nReplay it with: ${replay}`, { cause });
-    }
-    for (const [what, times] of Object.entries(world.scheduler.counts)) totals[what] = (totals[what] ?? 0) + times;
-  },
-);
+const { count, totals } = drill('runs', 'shows no wrong object and ends every run', DEFAULT_COUNT, playSchedule);
 
 test.runIf(count >= DEFAULT_COUNT)('the schedules met every fault and every way of recovering', () => {
   const recoveries = ['handBack', 'redelivery', 'deadLetter', 'reaped', 'LeaseSteals', 'Mismatches', 'stagedChunk'];

@@ -1,3 +1,4 @@
+import crypto from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
 import { Transform } from 'node:stream';
 import timers from 'node:timers/promises';
@@ -21,10 +22,12 @@ export class Scheduler {
   nowMs = START_MS;
   /** Latest first. */
   readonly #events: { atMs: number; happen: (() => void) | undefined }[] = [];
+  readonly #names: Random;
   #failure: { error: unknown } | undefined;
 
   constructor(seed: number) {
     this.random = seededRandom(seed);
+    this.#names = seededRandom(`names ${seed}`);
   }
 
   /** Gives a function that cancels the event. */
@@ -79,7 +82,7 @@ export class Scheduler {
     }
   }
 
-  /** Timers, jitter and zlib's threads are what would make two runs of one seed differ. */
+  /** Timers, jitter, random names and zlib's threads are what would make two runs of one seed differ. */
   #takeOverNode() {
     const sleep = (delayMs: number, value: unknown, { signal }: { signal?: AbortSignal } = {}) =>
       new Promise((resolve, reject) => {
@@ -91,6 +94,7 @@ export class Scheduler {
           resolve(value);
         });
       });
+    const randomBytes = (size: number) => Buffer.from(Array.from({ length: size }, () => this.#names.between(0, 255)));
     const realClear = clearTimeout;
     const undo = [
       replace(globalThis, 'setTimeout', (happen: () => void, delayMs = 0) => this.after(delayMs, happen)),
@@ -99,6 +103,10 @@ export class Scheduler {
       ),
       replace(timers, 'setTimeout', sleep),
       replace(Math, 'random', this.random.fraction),
+      replace(crypto, 'randomBytes', randomBytes),
+      replace(crypto, 'randomUUID', () => randomBytes(18).toString('hex')),
+      replace(zlib, 'deflateRaw', (bytes, options, done) => done(null, zlib.deflateRawSync(bytes, options))),
+      replace(zlib, 'inflateRaw', (bytes, options, done) => done(null, zlib.inflateRawSync(bytes, options))),
       replace(zlib, 'createGzip', () => allAtOnce(zlib.gzipSync)),
       replace(zlib, 'createGunzip', () => allAtOnce(zlib.gunzipSync)),
     ];

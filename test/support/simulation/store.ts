@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import { DAY_MS } from '../../../shared/retention/holders.ts';
+import type { LifecycleRule } from '../../../shared/retention/lifecycle.ts';
 import type { Draft, ObjectInfo, ObjectStore, Precondition } from '../../../shared/storage/object-store.ts';
 import { DIRECT, type Link } from './process.ts';
 
@@ -8,6 +10,7 @@ export interface Version {
   readonly bytes: Buffer;
   readonly sha256: string;
   readonly info: ObjectInfo;
+  idle?: boolean;
 }
 
 /** A versioned bucket in memory. Its own methods act at once; workers reach it through `client`. */
@@ -46,6 +49,24 @@ export class Bucket {
     this.#push(key, undefined);
   }
 
+  /** As in S3, a tag belongs to one version. */
+  tagIdle(key: string, version: string | undefined) {
+    const tagged = version ? this.versions.get(key)?.find((each) => each?.info.version === version) : this.current(key);
+    if (!tagged) return;
+    tagged.idle = true;
+    for (const watch of this.watchers) watch(key);
+  }
+
+  /** Deletes what the rules expire. An idle object goes whatever its age, which is the worst case. */
+  applyLifecycle(rules: readonly LifecycleRule[]) {
+    for (const key of this.keys()) {
+      const { idle, info } = this.current(key) as Version;
+      const expires = ({ prefix = '', expireDays = Number.POSITIVE_INFINITY, ...rule }: LifecycleRule) =>
+        key.startsWith(prefix) && (rule.idle ? idle : info.modifiedAtMs + expireDays * DAY_MS <= this.#now());
+      if (rules.some(expires)) this.delete(key);
+    }
+  }
+
   client(link: Link = DIRECT): ObjectStore {
     const draftOf = (key: string, bytes: Buffer): Draft => ({
       commit: (precondition) =>
@@ -74,6 +95,7 @@ export class Bucket {
         if (gone !== undefined) throw new Error(`${gone} does not exist.`);
         return draftOf(key, Buffer.concat(parts as Buffer[]));
       },
+      tagIdle: (key, version) => link(`s3 tag ${key}`, () => this.tagIdle(key, version)),
       async *list(prefix) {
         yield* await link(`s3 list ${prefix}`, () =>
           bucket.keys(prefix).map((key) => {

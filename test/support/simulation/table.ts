@@ -38,6 +38,10 @@ export class Database {
     return item && unmarshall(item);
   }
 
+  items(): Item[] {
+    return [...this.#items.values()].map((item) => unmarshall(item));
+  }
+
   /** What the item counts for against DynamoDB's limit. */
   sizeBytes(key: Key): number {
     return engine.itemSize(this.#find({ pk: { S: key.pk }, sk: { S: key.sk } }));

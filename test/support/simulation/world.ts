@@ -1,4 +1,5 @@
 import { parseConfig } from '../../../shared/config/file.ts';
+import type { Config, ConfigInput } from '../../../shared/config/schema.ts';
 import { Selection } from '../../../shared/koji/selection.ts';
 import { DEPLOYED_LIMITS, type Limits, type Mirror } from '../../../shared/mirror/mirror.ts';
 import { giveUp, noteError } from '../../../shared/runs/dead-letters.ts';
@@ -15,7 +16,9 @@ import { MINUTE, Scheduler, SECOND } from './scheduler.ts';
 import { Bucket } from './store.ts';
 import { Database } from './table.ts';
 
-const CONFIG = parseConfig({ koji: { hub: 'http://koji.invalid/hub', topurl: 'http://koji.invalid/files' } });
+export function configOf(settings: Omit<ConfigInput, 'koji'> = {}): Config {
+  return parseConfig({ ...settings, koji: { hub: 'http://koji.invalid/hub', topurl: 'http://koji.invalid/files' } });
+}
 
 export function syncOf(tag: string): RunRequest {
   return { kind: 'sync', selection: Selection.parse({ tag, sigkeys: [SIGKEY] }) };
@@ -23,13 +26,18 @@ export function syncOf(tag: string): RunRequest {
 
 /** A deployed mirror and its Koji, in memory and in virtual time, with the real workers. One seed, one history. */
 export class World {
-  /** These four can be changed at any time. */
+  /** These five can be changed at any time. */
   faults: Faults = {};
+  config = configOf();
   limits: Limits;
   deadlineMs = 14 * MINUTE;
   connections = 2;
   /** Called before each delivery of a job. It may throw, or kill the worker. */
   beforeJob: (job: Job, process: Process) => void = () => {};
+  /** Called before each request to AWS, which waits for the promise, if it gives one. */
+  hold: (request: string) => Promise<void> | undefined = () => undefined;
+  /** Errors that a process may end with, besides those of the world's own making. */
+  isExpected: (error: unknown) => boolean = () => false;
 
   readonly scheduler: Scheduler;
   readonly bucket = new Bucket(() => this.scheduler.nowMs);
@@ -71,13 +79,16 @@ export class World {
     const deadline = new AbortController();
     const leftMs = process.strikes('earlyDeadline') ? scheduler.random.between(1, 3 * SECOND) : this.deadlineMs;
     const cancel = scheduler.after(leftMs, () => deadline.abort(new Error('The deadline came.')));
+    const link: Link = (request, effect) =>
+      this.hold(request)?.then(() => process.link(request, effect)) ?? process.link(request, effect);
     try {
-      await main(this.#mirrorOf(process, process.link), deadline.signal, process);
+      await main(this.#mirrorOf(process, link), deadline.signal, process);
       await process.step();
       return true;
     } catch (error) {
       process.note(`throws ${error}`);
-      if (!(error instanceof ServiceError) && error !== deadline.signal.reason) scheduler.fail(error);
+      if (!(error instanceof ServiceError) && error !== deadline.signal.reason && !this.isExpected(error))
+        scheduler.fail(error);
       return false;
     } finally {
       cancel();
@@ -119,7 +130,7 @@ export class World {
 
   #mirrorOf(process: Process, link: Link): Mirror {
     return {
-      config: CONFIG,
+      config: this.config,
       limits: this.limits,
       connections: this.connections,
       now: process.now,
