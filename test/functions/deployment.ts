@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import { CreateTopicCommand, SNSClient } from '@aws-sdk/client-sns';
 import { ChangeMessageVisibilityCommand, DeleteMessageCommand, ReceiveMessageCommand } from '@aws-sdk/client-sqs';
 import { onTestFinished } from 'vitest';
 import { DEPLOYED_LIMITS } from '../../shared/mirror/mirror.ts';
@@ -37,6 +38,10 @@ export async function deploy(config, extraEnv = {}) {
       ...(target && { RedrivePolicy: JSON.stringify({ ...redrive, deadLetterTargetArn }) }),
     });
   }
+  const sns = new SNSClient({ endpoint: aws.env.AWS_ENDPOINT_URL });
+  for (const [Name] of entries('AWS::SNS::Topic'))
+    refs[Name] = (await sns.send(new CreateTopicCommand({ Name }))).TopicArn;
+  sns.destroy();
   const resolved = (values) =>
     Object.fromEntries(Object.entries(values).map(([key, value]) => [key, refs[value.Ref] ?? value.Ref ?? value]));
   const queueOf = (name) => refs[named(`Mirror${name}FunctionSource`).EventSourceArn['Fn::GetAtt'][0]];
