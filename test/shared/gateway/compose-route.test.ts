@@ -20,7 +20,12 @@ test('links lead to every file of a compose, whatever is in its name', async () 
     }
   }
   const listed = (await metadata(id, 'manifest')).files.map(({ path }) => path);
-  const unlisted = ['Everything.repo', 'compose/metadata/manifest.json', 'compose/metadata/manifest.json.sha256'];
+  const unlisted = [
+    'Everything.repo',
+    'compose/metadata/cg-metadata.json',
+    'compose/metadata/manifest.json',
+    'compose/metadata/manifest.json.sha256',
+  ];
   expect(found.sort()).toEqual([...listed, ...unlisted].sort());
 
   for (const path of [id, `${LATEST}/${OS}`]) expect((await get(path)).headers.get('location')).toBe(`${url}/${path}/`);
