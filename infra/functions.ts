@@ -59,7 +59,8 @@ export function createFunctions(parts: Parts): Functions {
       schedule: Schedule.rate(Duration.minutes(15)),
       reads: ['koji/', 'retained/', 'index/lists/*.keys', 'runs/sweep/'],
       writes: ['runs/sweep/'],
-      tags: ['koji/', 'retained/', 'index/', 'composes/'],
+      tags: ['index/', 'composes/'],
+      tagsVersions: ['koji/', 'retained/'],
       table: {
         Scan: 'any',
         Query: ['root', 'open-run', 'compose', 'latest', 'tag'],

@@ -13,6 +13,8 @@ export interface Grants {
   readonly writes?: readonly string[];
   /** Where it may tag objects idle, which is the only way that anything is deleted. */
   readonly tags?: readonly string[];
+  /** The same, but only for a version that it names. */
+  readonly tagsVersions?: readonly string[];
   /** For each action, the partition keys that it may touch. `*` is a wildcard. */
   readonly table?: Readonly<Partial<Record<TableAction, 'any' | readonly string[]>>>;
   readonly sends?: readonly QueueName[];
@@ -51,7 +53,8 @@ export function statementsOf(
     // Without this, a missing key gives 403 and not 404. A GET has no s3:prefix to narrow it by.
     { actions: ['s3:ListBucket'], resources: reads.length > 0 ? [bucket.bucketArn] : [] },
     { actions: ['s3:PutObject', 's3:AbortMultipartUpload'], resources: writes.map(under) },
-    { actions: ['s3:PutObjectTagging', 's3:PutObjectVersionTagging'], resources: (grants.tags ?? []).map(under) },
+    { actions: ['s3:PutObjectTagging'], resources: (grants.tags ?? []).map(under) },
+    { actions: ['s3:PutObjectVersionTagging'], resources: (grants.tagsVersions ?? []).map(under) },
     { actions: ['sqs:SendMessage'], resources: sends.map((name) => queues[name].queueArn) },
     { actions: ['sqs:SendMessage'], resources: grants.prompts ? [eventsQueue.queueArn] : [] },
     { actions: ['sns:Publish'], resources: grants.announces ? [announcements.topicArn] : [] },
