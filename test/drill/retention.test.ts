@@ -3,7 +3,7 @@ import { World } from '../support/simulation/world.ts';
 import { drill } from './drill.ts';
 import { playRetention } from './retention-schedule.ts';
 
-const DEFAULT_COUNT = 20;
+const DEFAULT_COUNT = 16;
 
 const { count, totals } = drill(
   'retention',

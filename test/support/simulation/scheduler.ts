@@ -82,7 +82,7 @@ export class Scheduler {
     }
   }
 
-  /** Timers, jitter, random names and zlib's threads are what would make two runs of one seed differ. */
+  /** The time, timers, jitter, random names and zlib's threads are what would make two runs of one seed differ. */
   #takeOverNode() {
     const sleep = (delayMs: number, value: unknown, { signal }: { signal?: AbortSignal } = {}) =>
       new Promise((resolve, reject) => {
@@ -102,6 +102,7 @@ export class Scheduler {
         typeof timer === 'function' ? timer() : realClear(timer),
       ),
       replace(timers, 'setTimeout', sleep),
+      replace(Date, 'now', () => this.nowMs),
       replace(Math, 'random', this.random.fraction),
       replace(crypto, 'randomBytes', randomBytes),
       replace(crypto, 'randomUUID', () => randomBytes(18).toString('hex')),
