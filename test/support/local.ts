@@ -7,7 +7,7 @@ import { KojiClient, type KojiClientOptions } from '../../shared/koji/client.ts'
 import { Selection } from '../../shared/koji/selection.ts';
 import { type Backend, type Limits, LOCAL_LIMITS } from '../../shared/mirror/mirror.ts';
 import { type FullReport, fullReportOf } from '../../shared/runs/report.ts';
-import { getRun, hasEnded, type RunRequest, startRun } from '../../shared/runs/run.ts';
+import { getRun, hasEnded, isOpen, type RunRequest, startRun } from '../../shared/runs/run.ts';
 import type { Metric, Telemetry } from '../../shared/telemetry.ts';
 import { filesIn, tempDir } from './cli.ts';
 import { type HubOptions, startHub, type TestHub } from './hub.ts';
@@ -92,7 +92,7 @@ export async function untilEnded(backend: Backend, runId: string): Promise<FullR
   for (;;) {
     const run = await getRun(backend, runId);
     if (!run) throw new Error(`There is no run ${runId}.`);
-    if (hasEnded(run)) return fullReportOf(backend, run);
+    if (hasEnded(run) && !(await isOpen(backend, runId))) return fullReportOf(backend, run);
     await sleep(25);
   }
 }

@@ -4,6 +4,7 @@ import { Inbox } from '../../../shared/events/inbox.ts';
 import { readTagStates } from '../../../shared/events/state.ts';
 import { look } from '../../../shared/events/watch.ts';
 import { resolveSelection, Selection } from '../../../shared/koji/selection.ts';
+import { askingOf } from '../../../shared/mirror/asking.ts';
 import { FileList, listKey } from '../../../shared/mirror/file-lists.ts';
 import { getRun, isOpen } from '../../../shared/runs/run.ts';
 import { readDocument } from '../../../shared/storage/documents.ts';
@@ -49,7 +50,11 @@ export async function watching(config: LocalOptions['config'] = {}, hubOptions: 
   async function expectCurrent() {
     const { rows } = await readDocument(mirror.store, listKey((await state()).current.runId), FileList);
     const selection = Selection.parse({ tag: 'child', sigkeys: SIGKEYS });
-    const { entries } = await resolveSelection(mirror.koji, selection, hub.lastEvent());
+    const { entries } = await resolveSelection(
+      askingOf(mirror, new AbortController().signal),
+      selection,
+      hub.lastEvent(),
+    );
     const comparable = (list) =>
       list.map(({ sinceMs: _, has: __, ...entry }) => entry).sort((a, b) => a.rpm.id - b.rpm.id);
     expect(comparable(rows)).toEqual(comparable(entries));
