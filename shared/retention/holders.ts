@@ -77,14 +77,20 @@ export class Needs {
   readonly #backend: Backend;
   readonly #sets: Record<Holder, KeySet> = { composes: NO_KEYS, tags: NO_KEYS, runs: NO_KEYS, syncs: NO_KEYS };
   readonly #seen = new Set<string>();
+  readonly #onProgress: () => Promise<void>;
 
-  private constructor(backend: Backend) {
+  private constructor(backend: Backend, onProgress: () => Promise<void>) {
     this.#backend = backend;
+    this.#onProgress = onProgress;
   }
 
   /** What is needed once the overdue composes have expired. Throws unless all those roots can be read. */
-  static async of(backend: Backend, { live, overdue }: Census): Promise<Needs> {
-    const needs = new Needs(backend);
+  static async of(
+    backend: Backend,
+    { live, overdue }: Census,
+    onProgress = async (): Promise<void> => {},
+  ): Promise<Needs> {
+    const needs = new Needs(backend, onProgress);
     const ending = new Set(overdue.map(({ runId }) => runId));
     await needs.add(live.filter(({ root }) => !ending.has(root.sk)));
     return needs;
@@ -115,6 +121,7 @@ export class Needs {
       });
       this.#sets[holder] = union(this.#sets[holder], set);
       this.#seen.add(key);
+      await this.#onProgress();
     });
   }
 }

@@ -93,7 +93,7 @@ async function carryOn(
     signal.aborted || now() - savedAtMs > CHECKPOINT_MS ? save() : lease.keepAlive();
 
   if (pass.phase === 'records') {
-    const needs = await expireAndGather(backend, policy, pass);
+    const needs = await expireAndGather(backend, policy, pass, lease);
     do {
       const page = await table.scan(pass.afterItem);
       // After the page is read: a run that found one of these files present before it was marked has its root by now.
@@ -118,9 +118,9 @@ async function carryOn(
  * A compose leaves the gateway, then its root is dropped, and only then can its files be marked. Expiry cannot be
  * undone, so it too waits until the roots have been read.
  */
-async function expireAndGather(backend: Backend, policy: Policy, pass: Pass): Promise<Needs> {
+async function expireAndGather(backend: Backend, policy: Policy, pass: Pass, lease: Lease): Promise<Needs> {
   let census = await takeCensus(backend, policy);
-  const needs = await Needs.of(backend, census);
+  const needs = await Needs.of(backend, census, () => lease.keepAlive());
   for (const { id } of census.overdue) {
     if (await expireCompose(backend.table, id, pass.id)) pass.expiredComposes++;
   }
