@@ -11,6 +11,7 @@ const env = readEnvironment([
   'PLAN_QUEUE_URL',
   'FETCH_QUEUE_URL',
   'COMPOSE_QUEUE_URL',
+  'ANNOUNCEMENTS_TOPIC_ARN',
   'KOJI_CONNECTIONS',
 ]);
 const backend = openBackend(env);

@@ -139,10 +139,14 @@ test('the schedule ends a run whose workers were lost, and leaves a live one', a
   expect(await getRun(backend, live)).toMatchObject({ state: 'planning' });
 });
 
-test.each(['Plan', 'Fetch', 'Compose', 'Reap'])('%s does not start without any one of its variables', async (name) => {
+const FUNCTIONS = ['Plan', 'Fetch', 'Compose', 'Reap', 'Watch', 'Sweep', 'Gateway'];
+
+test.each(FUNCTIONS)('%s does not start without any one of its variables', async (name) => {
   const { named, start } = await deployWithHub({ kojiSecret: 'koji/tls' });
   for (const variable of Object.keys(named(`Mirror${name}Function`).Environment.Variables)) {
-    const [error] = await once(start(name, variable), 'error');
-    expect(error.message).toContain(`${variable} is not set`);
+    const worker = start(name, variable);
+    // A worker that has started answers any message, or fails on it.
+    worker.postMessage({ event: { Records: [] }, timeoutMs: 1000 });
+    await expect(once(worker, 'message')).rejects.toThrow(`${variable} is not set`);
   }
 });
