@@ -17,7 +17,7 @@ async function init(tag: string, change = {}) {
 test('writes a file that mirrors the tag, with the keys that cover it, and a compose to switch on', async () => {
   const { file, run } = await init('demo1');
   const { status, json } = await run();
-  expect([status, json.rpms, json.unsigned, json.arches]).toEqual([0, 34, 0, ['aarch64', 'x86_64']]);
+  expect([status, json.rpms, json.unsigned, json.arches]).toEqual([0, 34, 0, ['aarch64', 'i386', 'x86_64']]);
   expect(readConfigFile(file).tags).toEqual([{ name: 'demo1', sigkeys: ['2c1b0137', 'c34e90cf'] }]);
 
   const dir = tempDir();
@@ -25,7 +25,7 @@ test('writes a file that mirrors the tag, with the keys that cover it, and a com
   expect(filesIn(dir, 'koji')).toEqual(digestsOf(expected('demo1').files));
 
   writeFileSync(file, readFileSync(file, 'utf8').replace(/^# (composes:| {2})/gm, '$1'));
-  expect(readConfigFile(file).composes).toMatchObject([{ tag: 'demo1', arches: ['aarch64', 'x86_64'] }]);
+  expect(readConfigFile(file).composes).toMatchObject([{ tag: 'demo1', arches: ['aarch64', 'i386', 'x86_64'] }]);
 });
 
 test('counts unsigned RPMs, and does not allow them', async () => {

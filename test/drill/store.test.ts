@@ -1,4 +1,9 @@
 import { objectStoreContract } from '../shared/storage/contract.ts';
 import { Bucket } from '../support/simulation/store.ts';
 
-objectStoreContract(() => new Bucket().client(), { conditions: true, multipartConditions: true, join: true });
+objectStoreContract(() => new Bucket().client(), {
+  conditions: true,
+  multipartConditions: true,
+  join: true,
+  tags: true,
+});

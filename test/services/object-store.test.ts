@@ -20,7 +20,7 @@ describe('on Ceph, in a bucket without versions', () => {
     await createBucket(client, { name, props: {} }, false);
     return new S3Store(client, name);
   }
-  objectStoreContract(newStore, { conditions: true, multipartConditions: false, join: true });
+  objectStoreContract(newStore, { conditions: true, multipartConditions: false, join: true, tags: true });
 });
 
 describe("on Ceph behind the rehearsal's proxy, in a versioned bucket", () => {
@@ -34,5 +34,5 @@ describe("on Ceph behind the rehearsal's proxy, in a versioned bucket", () => {
     const { endpoint, operator, outputs } = await testAccount({ stackName: 'store', template });
     return new S3Store(clientOf(endpoint, operator.credentials), outputs.Bucket);
   }
-  objectStoreContract(newStore, { conditions: true, multipartConditions: true, join: true });
+  objectStoreContract(newStore, { conditions: true, multipartConditions: true, join: true, tags: true });
 });

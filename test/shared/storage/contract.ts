@@ -11,6 +11,8 @@ export interface Capabilities {
   multipartConditions: boolean;
   /** Has UploadPartCopy. */
   join: boolean;
+  /** Has object tagging. */
+  tags: boolean;
 }
 
 const MIB = 1024 * 1024;
@@ -140,17 +142,20 @@ export function objectStoreContract(newStore: () => ObjectStore | Promise<Object
     }
   });
 
-  test('tagging an object idle leaves it as it is, and tagging what is absent is no error', async () => {
-    const store = await newStore();
-    await store.tagIdle(KEY, undefined);
-    expect(await store.head(KEY)).toBeUndefined();
-    await put(store, KEY, 'bytes');
-    const before = await store.head(KEY);
-    await store.tagIdle(KEY, before.version);
-    await store.tagIdle(KEY, undefined);
-    expect(await store.head(KEY)).toMatchObject({ etag: before.etag, version: before.version });
-    expect(await text(store, KEY)).toBe('bytes');
-  });
+  test.runIf(can.tags)(
+    'tagging an object idle leaves it as it is, and tagging what is absent is no error',
+    async () => {
+      const store = await newStore();
+      await store.tagIdle(KEY, undefined);
+      expect(await store.head(KEY)).toBeUndefined();
+      await put(store, KEY, 'bytes');
+      const before = await store.head(KEY);
+      await store.tagIdle(KEY, before.version);
+      await store.tagIdle(KEY, undefined);
+      expect(await store.head(KEY)).toMatchObject({ etag: before.etag, version: before.version });
+      expect(await text(store, KEY)).toBe('bytes');
+    },
+  );
 
   test.runIf(can.join)('joined objects appear as one, and a missing one fails the join', async () => {
     const store = await newStore();

@@ -5,7 +5,12 @@ import { putObject } from '../../../shared/storage/object-store.ts';
 import { filesIn, tempDir } from '../../support/cli.ts';
 import { objectStoreContract } from './contract.ts';
 
-objectStoreContract(() => new DirectoryStore(tempDir()), { conditions: true, multipartConditions: true, join: true });
+objectStoreContract(() => new DirectoryStore(tempDir()), {
+  conditions: true,
+  multipartConditions: true,
+  join: true,
+  tags: true,
+});
 
 test.each(['../x', 'koji/../../x', 'koji/../table/x', 'koji//x', 'koji/./x', ''])('%j is not a key', async (key) => {
   const outer = tempDir();

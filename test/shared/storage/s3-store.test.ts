@@ -8,6 +8,7 @@ objectStoreContract(async () => newS3Store(await fauxqsEndpoint()), {
   conditions: false,
   multipartConditions: false,
   join: false,
+  tags: false,
 });
 
 test('a precondition is sent, a conflict is tried again, and a refusal gives false', async () => {
