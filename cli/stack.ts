@@ -7,8 +7,8 @@ import { MIRROR_OUTPUTS, type MirrorOutputs, outputPrefix } from '../shared/lamb
 import { DEPLOYED_LIMITS } from '../shared/mirror/mirror.ts';
 import { SqsQueue } from '../shared/runs/sqs-queue.ts';
 import { clientSettings, s3Settings, sqsSettings } from '../shared/storage/aws-clients.ts';
+import { dynamoTable } from '../shared/storage/dynamodb.ts';
 import { S3Store } from '../shared/storage/s3-store.ts';
-import { Table } from '../shared/storage/table.ts';
 import { SILENT } from '../shared/telemetry.ts';
 import type { Target } from './target.ts';
 
@@ -20,7 +20,7 @@ export async function openStack(name: string): Promise<Target> {
   const sqs = new SQSClient(sqsSettings());
   return {
     store: new S3Store(s3, outputs.BucketName),
-    table: new Table(dynamo, outputs.TableName),
+    table: dynamoTable(dynamo, outputs.TableName),
     queue: new SqsQueue(sqs, (queue) => {
       if (queue !== 'plan') throw new Error(`Only the stack's own functions may queue ${queue} jobs.`);
       return outputs.PlanQueueUrl;

@@ -30,7 +30,8 @@ await election.open().catch((error: Error) => {
   throw error;
 });
 
-const { closeDatabase, openDatabase } = await import('./local/database.ts');
+const { closeDatabase, openDatabase, readWithoutThreads } = await import('./local/database.ts');
+readWithoutThreads();
 const database = await openDatabase(join(dir, 'table', 'data'));
 const token = randomUUID();
 let accepting = true;

@@ -4,8 +4,17 @@ import { createServer, type IncomingMessage, request, type Server } from 'node:h
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import dynalite from 'dynalite';
+import { Level } from 'level';
 import { TABLE_SCHEMA } from '../../shared/storage/table-schema.ts';
-import { TABLE_NAME } from './table-protocol.ts';
+import { requestHeaders, TABLE_NAME } from './table-protocol.ts';
+
+/** Dynalite reads twice for each item, and handing a read to a thread costs several times what the read does. */
+export function readWithoutThreads(): void {
+  const { get } = Level.prototype;
+  Level.prototype.get = async function (this: Level, key: string, options: object = {}): Promise<unknown> {
+    return this.status === 'open' ? this.getSync(key, options) : get.call(this, key, options);
+  } as typeof get;
+}
 
 /** Opens the LevelDB at `path` as a DynamoDB server that is not listening. The caller must be its only user. */
 export async function openDatabase(path: string): Promise<Server> {
@@ -38,18 +47,11 @@ async function untilActive(database: Server): Promise<void> {
   }
 }
 
-/** Without the SDK, which would double the host's start-up time. Dynalite checks only a signature's form. */
 async function call(database: Server, action: string, input: object): Promise<string> {
   const front = createServer((incoming, response) => database.emit('request', incoming, response));
   await once(front.listen(0, '127.0.0.1'), 'listening');
-  const headers = {
-    'content-type': 'application/x-amz-json-1.0',
-    'x-amz-target': `DynamoDB_20120810.${action}`,
-    'x-amz-date': '-',
-    authorization: 'AWS4-HMAC-SHA256 Credential=local, SignedHeaders=host, Signature=none',
-  };
   const { port } = front.address() as AddressInfo;
-  const sent = request({ host: '127.0.0.1', port, method: 'POST', headers, agent: false });
+  const sent = request({ host: '127.0.0.1', port, method: 'POST', headers: requestHeaders(action), agent: false });
   sent.end(JSON.stringify({ TableName: TABLE_NAME, ...input }));
   const [reply] = (await once(sent, 'response')) as [IncomingMessage];
   front.close();

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Config, ConfigInput } from '../../shared/config/schema.ts';
 import { errorCode, messageOf, UsageError } from '../../shared/errors.ts';
 import { FORMAT_VERSION, parseStored } from '../../shared/storage/format.ts';

@@ -61,7 +61,7 @@ export async function openLocalMirror(
     close: async () => {
       await stop();
       await koji.close();
-      local.close();
+      await local.close();
       await hosts.close();
     },
   };

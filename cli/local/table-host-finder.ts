@@ -3,11 +3,14 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as z from 'zod';
 import { packagePath } from '../../shared/package-root.ts';
-import { ALREADY_HOSTED, Endpoint, endpointFile, TOKEN_HEADER } from './table-protocol.ts';
+import { ALREADY_HOSTED, type Endpoint, endpointFile, TOKEN_HEADER } from './table-protocol.ts';
 
 const FIND_MS = 60_000;
 const PING_MS = 10_000;
+
+const EndpointFile: z.ZodType<Endpoint> = z.object({ port: z.number(), token: z.string() });
 
 /** Finds the process that hosts a directory's table, and starts one when there is none. */
 export class HostFinder {
@@ -43,7 +46,7 @@ export class HostFinder {
     const giveUpAtMs = Date.now() + FIND_MS;
     for (let round = 0; Date.now() < giveUpAtMs; round++) {
       const endpoint = await readFile(endpointFile(this.#dir), 'utf8')
-        .then((text) => Endpoint.parse(JSON.parse(text)))
+        .then((text) => EndpointFile.parse(JSON.parse(text)))
         .catch(() => undefined);
       if (endpoint && (await answers(endpoint))) return endpoint;
       // After losing an election, give the winner time to start before standing again.
@@ -57,7 +60,9 @@ export class HostFinder {
   }
 
   async #stand(): Promise<void> {
-    const child = spawn(process.execPath, [packagePath('dist/cli/table-host.js'), this.#dir], { detached: true });
+    // The host makes no TLS connection, and Node reads extra certificates as it starts.
+    const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+    const child = spawn(process.execPath, [packagePath('dist/cli/table-host.js'), this.#dir], { detached: true, env });
     this.#children.add(child);
     const forget = (): void => void this.#children.delete(child);
     child.once('exit', forget).once('error', forget);

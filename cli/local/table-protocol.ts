@@ -1,12 +1,13 @@
 // What the process that hosts a directory's table, and the commands that use it, have to agree on.
 import { join } from 'node:path';
-import { z } from 'zod';
 
 export const TABLE_NAME = 'koji-mirror';
 
 /** The token keeps out other users of the machine, and tells this directory's host from a stranger on its old port. */
-export const Endpoint = z.object({ port: z.number(), token: z.string() });
-export type Endpoint = z.infer<typeof Endpoint>;
+export interface Endpoint {
+  readonly port: number;
+  readonly token: string;
+}
 
 export const TOKEN_HEADER = 'x-koji-mirror-token';
 
@@ -15,6 +16,16 @@ export const MISDIRECTED = 421;
 
 /** The exit status of a host that found another one already there. */
 export const ALREADY_HOSTED = 3;
+
+/** Dynalite checks only a signature's form. */
+export function requestHeaders(action: string): Record<string, string> {
+  return {
+    'content-type': 'application/x-amz-json-1.0',
+    'x-amz-target': `DynamoDB_20120810.${action}`,
+    'x-amz-date': '-',
+    authorization: 'AWS4-HMAC-SHA256 Credential=local, SignedHeaders=host, Signature=none',
+  };
+}
 
 export function endpointFile(dir: string): string {
   return join(dir, 'table', 'endpoint.json');

@@ -1,6 +1,6 @@
 // Reads what a compose says about itself, and refuses it before anything is written if that cannot be trusted.
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { digestFile, MANIFEST_VERSION, ManifestFile } from '../../shared/compose/manifest.ts';
 import { DIGEST_PATH, ERRORS_PATH, MANIFEST_PATH } from '../../shared/compose/names.ts';
 import { messageOf, UsageError } from '../../shared/errors.ts';

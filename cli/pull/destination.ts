@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { lstat, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { Level } from 'level';
-import { z } from 'zod';
+import * as z from 'zod';
 import { mapLimited } from '../../shared/concurrency.ts';
 import { errorCode, messageOf, UsageError } from '../../shared/errors.ts';
 import { safePath } from '../../shared/koji/paths.ts';

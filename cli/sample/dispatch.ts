@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFault } from '../../shared/koji/errors.ts';
 import { encodeFault, encodeResponse } from '../../shared/koji/xmlrpc/encode.ts';
 import { fail, type Method, method } from './method.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { fail, repr } from './method.ts';
 import type { Koji, Row } from './rows.ts';
 import type { Table } from './table.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFault } from '../../shared/koji/errors.ts';
 import type { Koji } from './rows.ts';
 

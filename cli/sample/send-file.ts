@@ -2,8 +2,7 @@ import { createHash } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
 /** Answers a GET or HEAD as a static file server does, with one byte range and a strong ETag. */
-export function sendFile(req: IncomingMessage, res: ServerResponse, bytes: Buffer): void {
-  const etag = `"${createHash('md5').update(bytes).digest('hex')}"`;
+export function sendFile(req: IncomingMessage, res: ServerResponse, bytes: Buffer, etag = etagOf(bytes)): void {
   res.setHeader('etag', etag).setHeader('accept-ranges', 'bytes').setHeader('content-type', 'application/octet-stream');
   const range = (req.headers['if-range'] ?? etag) === etag ? parseRange(req.headers.range, bytes.length) : undefined;
   if (req.headers['if-none-match'] === etag) {
@@ -17,6 +16,10 @@ export function sendFile(req: IncomingMessage, res: ServerResponse, bytes: Buffe
     res.setHeader('content-range', `bytes ${range.first}-${range.last}/${bytes.length}`);
     res.writeHead(206, { 'content-length': part.length }).end(part);
   }
+}
+
+function etagOf(bytes: Buffer): string {
+  return `"${createHash('md5').update(bytes).digest('hex')}"`;
 }
 
 function parseRange(header: string | undefined, sizeBytes: number): { first: number; last: number } | undefined {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { buildOfEntry } from '../koji/entries.ts';
 import type { KojiFile } from '../koji/files.ts';
 import { nvr } from '../koji/rpms.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { inGroups } from '../concurrency.ts';
 import { isSourceArch } from '../koji/arches.ts';
 import { isFile } from '../koji/entries.ts';

@@ -1,6 +1,6 @@
 // A compose's paths, a directory at a time, so that the gateway can resolve one without reading the whole manifest.
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import { readDocument, writeDocument } from '../storage/documents.ts';
 import { FORMAT_VERSION, parseStored } from '../storage/format.ts';
 import { type ByteRange, type ObjectStore, putObject, readObject } from '../storage/object-store.ts';

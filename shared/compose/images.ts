@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { ComposeConfig } from '../config/compose.ts';
 import { rpmArches } from '../koji/arches.ts';
 import { buildFileEntries } from '../koji/build-files.ts';

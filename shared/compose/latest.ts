@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Backend } from '../mirror/mirror.ts';
 import { parseStored } from '../storage/format.ts';
 import type { Item, Table } from '../storage/table.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ComposeConfig } from '../config/compose.ts';
 import { Entry } from '../koji/entries.ts';
 import { KojiGroup } from '../koji/groups.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { inGroups } from '../concurrency.ts';
 import type { RecipeHead } from './list.ts';
 import type { Compose } from './records.ts';

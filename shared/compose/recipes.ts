@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { pipeline, Readable } from 'node:stream';
 import { createGzip } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Backend } from '../mirror/mirror.ts';
 import { kojiKey } from '../mirror/records.ts';
 import { RECIPE_VERSION, Recipe, recipePath, restPath } from '../recipes/recipe.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ComposeConfig } from '../config/compose.ts';
 import { isKeyText } from '../config/public-keys.ts';
 import { KojiEvent } from '../koji/listing.ts';

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { posix } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../errors.ts';
 import { KojiFault, KojiUnavailable } from '../koji/errors.ts';
 import { BUILD_COMPLETE, nvr } from '../koji/rpms.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { compsXml } from '../repodata/comps.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import { messageOf } from '../errors.ts';
 import type { Failure } from '../koji/files.ts';

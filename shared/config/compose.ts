@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isValidPattern } from '../compose/patterns.ts';
 import { Arches, Sigkeys, TagName, textLike } from './fields.ts';
 import { PublicKey } from './public-keys.ts';

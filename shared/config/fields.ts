@@ -1,5 +1,5 @@
 // Kinds of value that several sections of the configuration share.
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../errors.ts';
 import { normalizeSigkeys } from '../koji/sigkey.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { BaseUrl } from './fields.ts';
 
 export const GatewayConfig = z

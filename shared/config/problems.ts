@@ -1,5 +1,5 @@
 // Turns the schema's complaints into sentences that say what to do.
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { UsageError } from '../errors.ts';
 import { formatPath, type KeyPath, shapeAt } from './shape.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 const ARMOUR = '-----BEGIN PGP PUBLIC KEY BLOCK-----';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ComposeConfig } from './compose.ts';
 import { Arches, BaseUrl, BuildTypes, Host, requireUniqueNames, Sigkeys, TagName } from './fields.ts';
 import { GatewayConfig } from './gateway.ts';

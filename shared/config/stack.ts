@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { BaseUrl, Host, textLike } from './fields.ts';
 
 /** The only periods that CloudWatch Logs takes. */

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { textLike } from './fields.ts';
 
 const EventBridge = z.strictObject({

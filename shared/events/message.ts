@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { asciiJson } from '../ascii-json.ts';
 
 export const MAX_MESSAGE_BYTES = 256 * 1024;

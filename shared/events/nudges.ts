@@ -1,6 +1,6 @@
 // A nudge is what is left of any number of messages about one watched tag, until the watcher has looked.
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseStored } from '../storage/format.ts';
 import type { Table } from '../storage/table.ts';
 

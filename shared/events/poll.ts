@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type KojiCall, type KojiClient, kwargs } from '../koji/client.ts';
 import { KojiFault } from '../koji/errors.ts';
 import { changesIn, History, historyCalls, read } from '../koji/history.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Entry, packageOf } from '../koji/entries.ts';
 import { Ancestry, changesIn, History, historyCalls, pinTag, type TagChange } from '../koji/history.ts';
 import { orThrow } from '../koji/listing.ts';

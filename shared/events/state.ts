@@ -1,5 +1,5 @@
 // What the watcher remembers between looks at the hub.
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Backend } from '../mirror/mirror.ts';
 import { getRun, hasEnded, newRunId, type Run, RunRequest, startRun } from '../runs/run.ts';
 import { parseStored } from '../storage/format.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { buildOfEntry, type Entry } from '../koji/entries.ts';
 import { Ancestry } from '../koji/history.ts';
 import { KojiEvent } from '../koji/listing.ts';

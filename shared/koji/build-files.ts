@@ -1,5 +1,5 @@
 // The files of a build other than its RPMs.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ArchiveRow, BUILT_IN_TYPES, type BuildDetails } from './builds.ts';
 import type { KojiClient } from './client.ts';
 import { type Entry, failureEntry, unlessUnsafe } from './entries.ts';

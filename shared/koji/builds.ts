@@ -1,5 +1,5 @@
 // Builds in full: their archives, and what a content generator recorded about them.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type KojiCall, type KojiClient, kwargs } from './client.ts';
 import { orThrow } from './listing.ts';
 import { BuildRow } from './rpms.ts';

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { Download, type DownloadOptions, type FileServer } from './download.ts';
 import { type KojiFault, KojiUnavailable } from './errors.ts';
 import type { TlsOptions } from './http/tls.ts';

@@ -1,5 +1,5 @@
 // What OSBS records about a container build.
-import { z } from 'zod';
+import * as z from 'zod';
 import type { BuildInfo } from './builds.ts';
 
 /** A generator may write anything here, so a part that is not as expected counts as absent. */

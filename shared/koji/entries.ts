@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Failure, KojiFile } from './files.ts';
 import { UnsafePath } from './paths.ts';
 import { type KojiBuild, KojiRpm } from './rpms.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiBuild, KojiRpm } from './rpms.ts';
 
 /** What proves a file's bytes right. */

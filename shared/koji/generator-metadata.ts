@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { KojiClient } from './client.ts';
 import { KojiFileMissing } from './errors.ts';
 import { FileError } from './files.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type KojiClient, kwargs } from './client.ts';
 
 const GroupPackage = z.object({

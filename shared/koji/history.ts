@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type KojiCall, type KojiClient, kwargs } from './client.ts';
 import { KojiFault } from './errors.ts';
 import { NotInKoji } from './files.ts';

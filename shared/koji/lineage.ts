@@ -1,5 +1,5 @@
 // What images were made from: their parent images, and the RPMs inside them.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type BuildDetails, getBuildDetails, getBuildInfos } from './builds.ts';
 import { type KojiClient, kwargs } from './client.ts';
 import { parentIdsOf } from './containers.ts';

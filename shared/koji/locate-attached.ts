@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { buildFileEntries, listLogs } from './build-files.ts';
 import { getBuildDetails } from './builds.ts';
 import { type KojiClient, kwargs } from './client.ts';

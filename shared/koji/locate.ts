@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type KojiClient, kwargs } from './client.ts';
 import { KojiFault, KojiFileMissing } from './errors.ts';
 import { type Check, FileError, type KojiFile, type RpmFile } from './files.ts';

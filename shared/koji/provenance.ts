@@ -1,5 +1,5 @@
 // Where a build came from, as the hub tells it.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type BuildDetails, type BuildInfo, getBuildDetails, getBuildInfos } from './builds.ts';
 import { type KojiClient, kwargs } from './client.ts';
 import { imageDataOf, parentIdsOf, remoteSourcesOf } from './containers.ts';

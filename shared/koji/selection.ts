@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import { archFilter } from './arches.ts';
 import { buildFileEntries, listLogs } from './build-files.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFault, KojiUnavailable } from './errors.ts';
 import { type KojiSession, wasCarriedOut } from './session.ts';
 

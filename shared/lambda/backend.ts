@@ -4,9 +4,9 @@ import { SQSClient } from '@aws-sdk/client-sqs';
 import { type Backend, DEPLOYED_LIMITS } from '../mirror/mirror.ts';
 import { SqsQueue } from '../runs/sqs-queue.ts';
 import { clientSettings, s3Settings, sqsSettings } from '../storage/aws-clients.ts';
+import { dynamoTable } from '../storage/dynamodb.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { S3Store } from '../storage/s3-store.ts';
-import { Table } from '../storage/table.ts';
 import { announcerOf } from './announcer.ts';
 import { type Environment, environmentError, queueUrl } from './environment.ts';
 import { LambdaTelemetry } from './telemetry.ts';
@@ -30,7 +30,7 @@ export function openBackend(env: Environment): LambdaBackend {
     env,
     sqs,
     store: env.BUCKET_NAME === undefined ? NO_BUCKET : new S3Store(new S3Client(s3Settings()), env.BUCKET_NAME),
-    table: new Table(new DynamoDBClient(clientSettings()), env.TABLE_NAME),
+    table: dynamoTable(new DynamoDBClient(clientSettings()), env.TABLE_NAME),
     queue: new SqsQueue(sqs, (queue) => queueUrl(env, queue)),
     telemetry: new LambdaTelemetry(env.MIRROR_NAME),
     announce: env.ANNOUNCEMENTS_TOPIC_ARN === undefined ? undefined : announcerOf(env.ANNOUNCEMENTS_TOPIC_ARN),

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { QueueName } from '../runs/jobs.ts';
 
 const Name = z.string().min(1);

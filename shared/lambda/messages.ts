@@ -1,5 +1,5 @@
 import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Job } from '../runs/jobs.ts';
 import { parseStored } from '../storage/format.ts';
 import type { LambdaBackend } from './backend.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Entry } from '../koji/entries.ts';
 import { KojiEvent } from '../koji/listing.ts';
 import type { Document } from '../storage/documents.ts';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import { RpmPackage } from '../rpm/package.ts';
 import { FORMAT_VERSION, parseStored } from '../storage/format.ts';
 import { type ObjectStore, putObject } from '../storage/object-store.ts';

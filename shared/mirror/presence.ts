@@ -17,19 +17,18 @@ export async function checkPresence({ store, table, now }: Backend, files: reado
   const presence: Presence = { present: [], busy: [], lacking: [] };
   for (let start = 0; start < files.length; start += SLICE_FILES) {
     const slice = files.slice(start, start + SLICE_FILES);
-    const records = await getRecords(
-      table,
-      slice.map((file) => kojiKey(file.path)),
-    );
-    const places = await mapLimited(slice, 32, async (file): Promise<keyof Presence> => {
-      const key = kojiKey(file.path);
-      const record = records.get(key);
-      // People do delete files from a directory by hand.
-      const intact = async (): Promise<boolean> => (await store.head(key))?.sizeBytes === record?.stored?.sizeBytes;
-      if (isCurrent(record, file) && (!store.headIsFree || (await intact()))) return 'present';
-      return (record?.leaseExpiresAtMs ?? 0) > now() ? 'busy' : 'lacking';
-    });
-    for (const [index, file] of slice.entries()) presence[places[index] ?? 'lacking'].push(file);
+    const keys = slice.map((file) => kojiKey(file.path));
+    // People do delete files from a directory by hand.
+    const [records, objects] = await Promise.all([
+      getRecords(table, keys),
+      store.headIsFree ? mapLimited(keys, 32, (key) => store.head(key)) : undefined,
+    ]);
+    for (const [index, file] of slice.entries()) {
+      const record = records.get(kojiKey(file.path));
+      const intact = !objects || objects[index]?.sizeBytes === record?.stored?.sizeBytes;
+      const elsewhere = (record?.leaseExpiresAtMs ?? 0) > now() ? 'busy' : 'lacking';
+      presence[isCurrent(record, file) && intact ? 'present' : elsewhere].push(file);
+    }
   }
   return presence;
 }

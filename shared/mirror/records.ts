@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Check, KojiFile } from '../koji/files.ts';
 import { parseStored } from '../storage/format.ts';
 import type { Item, Key, Table } from '../storage/table.ts';

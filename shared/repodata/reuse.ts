@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { allDocuments, DOCUMENTS, type PerDocument, perDocument } from './documents.ts';
 import { dataFileName, sha256Of } from './repomd.ts';
 

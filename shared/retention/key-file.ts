@@ -1,6 +1,6 @@
 // A stored key set is a line of JSON, then its hashes as little-endian doubles.
 import { crc32 } from 'node:zlib';
-import { z } from 'zod';
+import * as z from 'zod';
 import { FORMAT_VERSION, parseStored } from '../storage/format.ts';
 import { type ObjectStore, putObject, readObject } from '../storage/object-store.ts';
 import type { KeySet } from './key-set.ts';

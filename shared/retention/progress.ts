@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseStored } from '../storage/format.ts';
 import type { Item, Key, Table } from '../storage/table.ts';
 import { Usage } from './usage.ts';

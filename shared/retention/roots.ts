@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { LIST_PREFIX } from '../mirror/file-lists.ts';
 import type { Backend } from '../mirror/mirror.ts';
 import { isOpen } from '../runs/run.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 const Count = z.int().nonnegative();
 /** Null when the header lacks the tag. */

@@ -13,7 +13,7 @@ import { closeRun, getRun, hasEnded, isOpen, openRuns, type Run, updateRun } fro
  */
 export async function advanceRun(backend: Backend, run: Run | undefined): Promise<void> {
   if (!run) return;
-  if (hasEnded(run)) return settleRun(backend, run);
+  if (hasEnded(run)) return (await isOpen(backend, run.id)) ? settleRun(backend, run) : undefined;
   if (run.state === 'planning' || run.composeQueued || (run.doneBatches?.size ?? 0) < run.batches) return;
   if (run.failed > 0 || run.composeId === undefined)
     return endRun(backend, run.id, run.failed > 0 ? 'failed' : 'finished');
@@ -37,7 +37,6 @@ export function failRun(
 
 /** Does what follows from a run's end. The run stays open until all of that is done. */
 async function settleRun(backend: Backend, run: Run): Promise<void> {
-  if (!(await isOpen(backend, run.id))) return;
   const failures = await readFailures(backend, run);
   const compose = await settleCompose(backend, run, failures);
   await queueRegistration(backend, compose);
@@ -84,6 +83,7 @@ async function endRun(
     });
     telemetry.measure(state === 'failed' ? 'RunsFailed' : 'RunsFinished', 1);
     telemetry.measure('LagSeconds', (endedAtMs - run.startedAtMs) / 1000);
+    return settleRun(backend, run);
   }
   if (run && hasEnded(run)) await advanceRun(backend, run);
 }

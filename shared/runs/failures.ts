@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import { Failure } from '../koji/files.ts';
 import type { Backend } from '../mirror/mirror.ts';

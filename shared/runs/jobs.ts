@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Failure, KojiFile } from '../koji/files.ts';
 
 export const Tally = z.object({

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Failure } from '../koji/files.ts';
 import { KojiEvent } from '../koji/listing.ts';
 import type { Document } from '../storage/documents.ts';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFile } from '../koji/files.ts';
 import { KojiEvent } from '../koji/listing.ts';
 import { Selection } from '../koji/selection.ts';

@@ -19,6 +19,8 @@ import { compareAndSwap, inParent, pruneFolders, unlessMissing } from './file-sy
 import type { ByteRange, Draft, ObjectInfo, ObjectStore, OpenObject, Precondition } from './object-store.ts';
 
 const READ_CHUNK_BYTES = 512 * 1024;
+const WRITE_BYTES = 512 * 1024;
+const WRITE_CHUNKS = 1024;
 const TAGS = 'idle';
 
 /** Objects as plain files, so that the directory can be served or mounted as it is. Safe across processes. */
@@ -53,8 +55,7 @@ export class DirectoryStore implements ObjectStore {
     const discard = async (): Promise<void> => unlink(draftPath).catch(() => undefined);
     const file = await inParent(draftPath, () => open(draftPath, 'wx'));
     try {
-      // Unlike write, appendFile goes on after a short write, so a full disk cannot pass unnoticed.
-      for await (const chunk of body) await file.appendFile(chunk);
+      await appendAll(file, body);
       await file.datasync();
     } catch (error) {
       await discard();
@@ -162,6 +163,25 @@ export class DirectoryStore implements ObjectStore {
 function infoOf(stats: BigIntStats): ObjectInfo {
   const identity = [stats.ino, stats.mtimeNs, stats.size].map((part) => part.toString(36)).join('-');
   return { sizeBytes: Number(stats.size), etag: identity, version: identity, modifiedAtMs: Number(stats.mtimeMs) };
+}
+
+/** Each write is handed to a thread, which costs more than a socket's 64 KiB take to write. So they are gathered. */
+async function appendAll(file: FileHandle, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<void> {
+  let held: Buffer[] = [];
+  let heldBytes = 0;
+  const flush = async (): Promise<void> => {
+    const { bytesWritten } = await file.writev(held);
+    // Unlike writev, appendFile goes on after a short write, so a full disk cannot pass unnoticed.
+    if (bytesWritten < heldBytes) await file.appendFile(Buffer.concat(held).subarray(bytesWritten));
+    held = [];
+    heldBytes = 0;
+  };
+  for await (const chunk of body) {
+    held.push(chunk);
+    heldBytes += chunk.length;
+    if (heldBytes >= WRITE_BYTES || held.length === WRITE_CHUNKS) await flush();
+  }
+  if (heldBytes > 0) await flush();
 }
 
 async function* readRange(file: FileHandle, start: number, end: number): AsyncGenerator<Buffer> {

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip, createGzip } from 'node:zlib';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { FORMAT_VERSION, parseStored } from './format.ts';
 import { type ObjectStore, type Precondition, putObject } from './object-store.ts';
 

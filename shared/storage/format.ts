@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** The version of everything stored: table records, indexes and queued jobs. */
 export const FORMAT_VERSION = 1;

@@ -1,19 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  type AttributeValue,
-  BatchGetItemCommand,
-  ConditionalCheckFailedException,
-  DeleteItemCommand,
-  type DynamoDBClient,
-  GetItemCommand,
-  PutItemCommand,
-  QueryCommand,
-  ScanCommand,
-  UpdateItemCommand,
-} from '@aws-sdk/client-dynamodb';
+import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { marshall, unmarshall } from '@aws-sdk/util-dynamodb';
 import { inGroups, mapLimited } from '../concurrency.ts';
 import { FORMAT_VERSION } from './format.ts';
+import type { TableRequests } from './table-requests.ts';
 
 export interface Key {
   readonly pk: string;
@@ -43,16 +33,16 @@ const UNPROCESSED_ATTEMPTS = 10;
  * failed condition does not prove that the write did not happen.
  */
 export class Table {
-  readonly #client: DynamoDBClient;
+  readonly #requests: TableRequests;
   readonly #name: string;
 
-  constructor(client: DynamoDBClient, name: string) {
-    this.#client = client;
+  constructor(requests: TableRequests, name: string) {
+    this.#requests = requests;
     this.#name = name;
   }
 
   async get(key: Key): Promise<Item | undefined> {
-    const { Item } = await this.#client.send(new GetItemCommand({ ...this.#at(key), ConsistentRead: true }));
+    const { Item } = await this.#requests.getItem({ ...this.#at(key), ConsistentRead: true });
     return Item && unmarshall(Item);
   }
 
@@ -65,32 +55,32 @@ export class Table {
   /** False if the condition failed. */
   async put(item: Key & Item, { condition, values }: Condition = {}): Promise<boolean> {
     const input = { TableName: this.#name, Item: toAttributes({ v: FORMAT_VERSION, ...item }) };
-    const command = new PutItemCommand({
+    const request = this.#requests.putItem({
       ...input,
       ConditionExpression: condition,
       ...placeholders(condition, values),
     });
-    return (await unlessRefused(this.#client.send(command))) !== undefined;
+    return (await unlessRefused(request)) !== undefined;
   }
 
   /** The item after (or before) the change, or undefined if the condition failed. */
   async update(key: Key, change: Change, returns: 'after' | 'before' = 'after'): Promise<Item | undefined> {
     const { expression, values } = updateExpression(change);
-    const command = new UpdateItemCommand({
+    const request = this.#requests.updateItem({
       ...this.#at(key),
       UpdateExpression: expression,
       ConditionExpression: change.condition,
       ReturnValues: returns === 'after' ? 'ALL_NEW' : 'ALL_OLD',
       ...placeholders(`${expression} ${change.condition ?? ''}`, { ...change.values, ...values }),
     });
-    const reply = await unlessRefused(this.#client.send(command));
+    const reply = await unlessRefused(request);
     return reply && unmarshall(reply.Attributes ?? {});
   }
 
   /** False if the condition failed. */
   async delete(key: Key, { condition, values }: Condition = {}): Promise<boolean> {
     const input = { ...this.#at(key), ConditionExpression: condition, ...placeholders(condition, values) };
-    return (await unlessRefused(this.#client.send(new DeleteItemCommand(input)))) !== undefined;
+    return (await unlessRefused(this.#requests.deleteItem(input))) !== undefined;
   }
 
   /** The items of one partition, in order of `sk`, or of those whose `sk` is at least `from`. */
@@ -101,17 +91,15 @@ export class Table {
     const KeyConditionExpression = `#pk = :pk${options.from === undefined ? '' : ' AND #sk >= :from'}`;
     let ExclusiveStartKey: Record<string, AttributeValue> | undefined;
     do {
-      const page = await this.#client.send(
-        new QueryCommand({
-          TableName: this.#name,
-          KeyConditionExpression,
-          ...placeholders(KeyConditionExpression, { pk, from: options.from }),
-          ScanIndexForward: !options.descending,
-          Limit: options.pageSize,
-          ConsistentRead: true,
-          ExclusiveStartKey,
-        }),
-      );
+      const page = await this.#requests.query({
+        TableName: this.#name,
+        KeyConditionExpression,
+        ...placeholders(KeyConditionExpression, { pk, from: options.from }),
+        ScanIndexForward: !options.descending,
+        Limit: options.pageSize,
+        ConsistentRead: true,
+        ExclusiveStartKey,
+      });
       for (const item of page.Items ?? []) yield unmarshall(item);
       ExclusiveStartKey = page.LastEvaluatedKey;
     } while (ExclusiveStartKey);
@@ -120,9 +108,7 @@ export class Table {
   /** One page of the whole table, and where the next begins. */
   async scan(after?: Key): Promise<{ items: Item[]; next: Key | undefined }> {
     const ExclusiveStartKey = after && this.#at(after).Key;
-    const page = await this.#client.send(
-      new ScanCommand({ TableName: this.#name, ConsistentRead: true, ExclusiveStartKey }),
-    );
+    const page = await this.#requests.scan({ TableName: this.#name, ConsistentRead: true, ExclusiveStartKey });
     const next = page.LastEvaluatedKey && (unmarshall(page.LastEvaluatedKey) as Key);
     return { items: (page.Items ?? []).map((item) => unmarshall(item)), next };
   }
@@ -132,7 +118,7 @@ export class Table {
     let Keys = keys.map((key) => this.#at(key).Key);
     for (let idleAttempts = 0; Keys.length > 0; ) {
       const RequestItems = { [this.#name]: { Keys, ConsistentRead: true } };
-      const reply = await this.#client.send(new BatchGetItemCommand({ RequestItems }));
+      const reply = await this.#requests.batchGetItem({ RequestItems });
       for (const item of reply.Responses?.[this.#name] ?? []) items.push(unmarshall(item));
       const unprocessed = reply.UnprocessedKeys?.[this.#name]?.Keys ?? [];
       if (unprocessed.length === Keys.length && ++idleAttempts === UNPROCESSED_ATTEMPTS) {
@@ -186,7 +172,7 @@ async function unlessRefused<T>(request: Promise<T>): Promise<T | undefined> {
   try {
     return await request;
   } catch (error) {
-    if (error instanceof ConditionalCheckFailedException) return undefined;
+    if (error instanceof Error && error.name === 'ConditionalCheckFailedException') return undefined;
     throw error;
   }
 }

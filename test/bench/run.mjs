@@ -17,7 +17,9 @@ await build({
   format: 'esm',
   mainFields: ['module', 'main'],
   external: ['dynalite', 'level'],
-  banner: { js: "import{createRequire as __require}from'node:module';const require=__require(import.meta.url);" },
+  banner: {
+    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
+  },
   logLevel: 'warning',
 });
 await import(pathToFileURL(`${outdir}/main.mjs`).href);

@@ -7,8 +7,8 @@ import { ChangeMessageVisibilityCommand, DeleteMessageCommand, ReceiveMessageCom
 import { onTestFinished } from 'vitest';
 import { DEPLOYED_LIMITS } from '../../shared/mirror/mirror.ts';
 import { SqsQueue } from '../../shared/runs/sqs-queue.ts';
+import { dynamoTable } from '../../shared/storage/dynamodb.ts';
 import { S3Store } from '../../shared/storage/s3-store.ts';
-import { Table } from '../../shared/storage/table.ts';
 import { SILENT } from '../../shared/telemetry.ts';
 import { synth } from '../infra/synth.ts';
 import { startAws } from '../support/aws.ts';
@@ -101,7 +101,7 @@ export async function deploy(config, extraEnv = {}) {
   );
   const backend = {
     store: new S3Store(aws.s3, outputs.MirrorBucketName),
-    table: new Table(aws.dynamo, outputs.MirrorTableName),
+    table: dynamoTable(aws.dynamo, outputs.MirrorTableName),
     queue: new SqsQueue(aws.sqs, () => outputs.MirrorPlanQueueUrl),
     telemetry: SILENT,
     now: Date.now,

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { buildDirectory, filesUnder } from '../layout.ts';
 import { BuildKey, findBuild, requireBuild } from '../lookup.ts';
 import { fail, type Method, method, no } from '../method.ts';

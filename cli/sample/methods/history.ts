@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { searchOrder } from '../inheritance.ts';
 import { requireNamed } from '../lookup.ts';
 import { fail, maybeInt, method, nameOrId, yes } from '../method.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFault } from '../../../shared/koji/errors.ts';
 import { rpmPaths, spliceSignature } from '../layout.ts';
 import { findRpms, RpmKey, requireRpm } from '../lookup.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { KojiFault } from '../../../shared/koji/errors.ts';
 import { packageList, searchOrder } from '../inheritance.ts';
 import { fail, matches, maybeInt, maybeText, method, nameOrId, no, unsupported, yes } from '../method.ts';

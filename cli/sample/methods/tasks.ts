@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { filesUnder } from '../layout.ts';
 import { fail, method, no } from '../method.ts';
 import { type Koji, type Row, timestamp } from '../rows.ts';

@@ -16,8 +16,8 @@ const { signal } = new AbortController();
 const mirror = await openLocalMirror(dir, config, SILENT);
 const requests = { tableReads: 0, tableWrites: 0, s3Reads: 0, s3Writes: 0, sqs: 0 };
 
-subscribe('http.client.request.start', ({ request }) => {
-  const action = request.getHeader('x-amz-target');
+subscribe('undici:request:create', ({ request }) => {
+  const action = request.headers.find((value) => value.startsWith('DynamoDB_'));
   if (action) requests[/Get|Query|Scan/.test(action) ? 'tableReads' : 'tableWrites']++;
 });
 
@@ -59,8 +59,8 @@ Object.assign(mirror, {
     },
   },
   async announce(announcement) {
-    // To SNS, and for a watched tag on to the events queue.
-    requests.sqs += 3;
+    // To SNS. That of a watched tag is then received from the events queue, and deleted.
+    requests.sqs += announcement.run.kind === 'follow' ? 3 : 1;
     await announce(announcement);
     ended();
   },

@@ -4,10 +4,13 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { requireBuild } from '../../../cli/sample/lookup.ts';
+import { sendFile } from '../../../cli/sample/send-file.ts';
 import { startHub } from '../../support/hub.ts';
 import { corpusBuild, SIGKEY, type Spread } from '../corpus.ts';
 
 const hub = await startHub({ empty: true, latencyMs: Number(process.argv[2]) });
+// No file changes here, so the server need not spend the clients' cores on hashing each one for its ETag.
+hub.intercept(({ path }, req, res) => hub.volume.has(path) && sendFile(req, res, hub.volume.get(path), '"1"'));
 /** The signed copies of each tag's latest builds, by tag and package. */
 const latest = new Map<string, Map<string, string[]>>();
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
-import { z } from 'zod';
+import * as z from 'zod';
 import { kwargs } from '../../../shared/koji/client.ts';
 import { KojiFault, KojiUnavailable } from '../../../shared/koji/errors.ts';
 import { decodeCall } from '../../../shared/koji/xmlrpc/decode.ts';

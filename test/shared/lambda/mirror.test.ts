@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseConfig } from '../../../shared/config/file.ts';
 import { mirrorOpener } from '../../../shared/lambda/mirror.ts';
 import { serveSecrets } from '../../support/aws-control.ts';

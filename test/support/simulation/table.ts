@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
-import { type AttributeValue, ConditionalCheckFailedException, type DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { type AttributeValue, ConditionalCheckFailedException } from '@aws-sdk/client-dynamodb';
 import { unmarshall } from '@aws-sdk/util-dynamodb';
 import { type Item, type Key, Table } from '../../../shared/storage/table.ts';
+import { requestsThrough } from '../../../shared/storage/table-requests.ts';
 import { TABLE_SCHEMA } from '../../../shared/storage/table-schema.ts';
 import { DIRECT, type Link } from './process.ts';
 
@@ -48,15 +49,15 @@ export class Database {
   }
 
   client(link: Link = DIRECT): Table {
-    const send = (command: { input: { Key?: Attributes; Item?: Attributes; UpdateExpression?: string } }) => {
-      const action = command.constructor.name.replace(/^./, (first) => first.toLowerCase()).replace('Command', '');
-      const { Key, Item, UpdateExpression = '' } = command.input;
+    const send = (name: string, input: { Key?: Attributes; Item?: Attributes; UpdateExpression?: string }) => {
+      const action = name.replace(/^./, (first) => first.toLowerCase());
+      const { Key, Item, UpdateExpression = '' } = input;
       const { pk, sk } = Key ?? Item ?? {};
       const changes = UpdateExpression.replace(/#v = \S+ \S+| = :\w+| :\w+|[#,]/g, '');
-      const body = JSON.stringify(command.input);
+      const body = JSON.stringify(input);
       return link(`table ${action} ${pk?.S ?? ''} ${sk?.S ?? ''} ${changes}`, () => this.#answer(action, body));
     };
-    return new Table({ send } as unknown as DynamoDBClient, NAME);
+    return new Table(requestsThrough(send), NAME);
   }
 
   #answer(action: string, body: string): unknown {

@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
 import { describe, expect, test, vi } from 'vitest';
-import { z } from 'zod';
+import * as z from 'zod';
 import { UsageError } from '../../../../shared/errors.ts';
 import { encodeResponse } from '../../../../shared/koji/xmlrpc/encode.ts';
 import { bytesOf, clientOf, failureOf, pem, serve } from '../../../support/loopback.ts';
