@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { errorCode, messageOf, UsageError } from '../shared/errors.ts';
+import { closeUnclaimed } from './local/head-start.ts';
 import { printNote, printResult } from './output.ts';
 import { createProgram } from './program.ts';
 
@@ -25,4 +26,6 @@ try {
     if (process.argv.includes('--json')) printResult(true, { ok: false, error: messageOf(error) }, []);
     process.exitCode = fromCommander || error instanceof UsageError ? 2 : 1;
   }
+} finally {
+  await closeUnclaimed();
 }

@@ -1,12 +1,10 @@
 import { existsSync } from 'node:fs';
-import { InvalidArgumentError } from 'commander';
 import { parseConfig, readConfigFile } from '../shared/config/file.ts';
 import type { Config, ConfigInput } from '../shared/config/schema.ts';
 import { UsageError } from '../shared/errors.ts';
+import { DEFAULT_CONFIG_FILE } from './flags.ts';
 import { remembered } from './local/directory.ts';
 import { readKojiProfile } from './profile.ts';
-
-export const DEFAULT_CONFIG_FILE = 'koji-mirror.yaml';
 
 export interface CommonOptions {
   readonly config?: string;
@@ -45,14 +43,4 @@ export function loadConfig(options: CommonOptions): Config {
       ? `Which Koji? Give ${lacking.join(' and ')}, or --profile NAME, or write ${DEFAULT_CONFIG_FILE}.`
       : `Koji profile ${profile} is incomplete. Give ${lacking.join(' and ')} as well.`,
   );
-}
-
-export function wholeNumber(text: string): number {
-  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
-  return Number(text);
-}
-
-/** For a flag that may be given several times. */
-export function repeated<T>(parse: (text: string) => T): (text: string, earlier: T[] | undefined) => T[] {
-  return (text, earlier = []) => [...earlier, parse(text)];
 }

@@ -9,7 +9,9 @@ import type { ServeOptions } from './commands/serve.ts';
 import type { SyncOptions } from './commands/sync.ts';
 import type { VerifyOptions } from './commands/verify.ts';
 import type { WatchOptions } from './commands/watch.ts';
-import { type CommonOptions, DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './options.ts';
+import { DEFAULT_CONFIG_FILE, repeated, wholeNumber } from './flags.ts';
+import { giveHeadStart } from './local/head-start.ts';
+import type { CommonOptions } from './options.ts';
 
 /** The command line. Each command's code is loaded only when it runs, and tells `done` whether it succeeded. */
 export function createProgram(done: (ok: boolean) => void): Command {
@@ -28,6 +30,10 @@ export function createProgram(done: (ok: boolean) => void): Command {
       'after',
       '\nExample:\n  koji-mirror demo\n\nExit status: 0 done, 1 failed or incomplete, 2 wrong usage.',
     )
+    .hook('preAction', (root) => {
+      const { local } = root.opts<CommonOptions>();
+      if (local) giveHeadStart(local);
+    })
     .exitOverride();
 
   const command = (usage: string, description: string, example: string): Command =>

@@ -1,7 +1,8 @@
 import { composeReportOf, describeChanges } from '../../shared/compose/report.ts';
 import { UsageError } from '../../shared/errors.ts';
+import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { RunFollower } from '../follow.ts';
-import { type CommonOptions, configFileOf, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
+import { type CommonOptions, configFileOf, loadConfig } from '../options.ts';
 import { counted, printResult } from '../output.ts';
 import { describeRegistration, followRegistration } from '../registration.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';

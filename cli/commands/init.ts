@@ -1,11 +1,12 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { parseConfig } from '../../shared/config/file.ts';
 import { messageOf, UsageError } from '../../shared/errors.ts';
+import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { inspect } from '../init/inspect.ts';
 import { configText, describeSigning } from '../init/template.ts';
 import { interrupted } from '../interrupt.ts';
 import { kojiClient } from '../local/mirror.ts';
-import { type CommonOptions, DEFAULT_CONFIG_FILE, kojiFlags } from '../options.ts';
+import { type CommonOptions, kojiFlags } from '../options.ts';
 import { counted, formatBytes, printResult } from '../output.ts';
 
 export async function init(tag: string, options: CommonOptions): Promise<boolean> {

@@ -1,7 +1,8 @@
 import { UsageError } from '../../shared/errors.ts';
+import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { interrupted } from '../interrupt.ts';
 import { TERMINAL_LOG } from '../log.ts';
-import { type CommonOptions, configFileOf, DEFAULT_CONFIG_FILE, loadConfig } from '../options.ts';
+import { type CommonOptions, configFileOf, loadConfig } from '../options.ts';
 import { counted, printResult } from '../output.ts';
 import { amqp091 } from '../relay/amqp-0-9-1.ts';
 import { amqp10 } from '../relay/amqp-1-0.ts';

@@ -9,9 +9,9 @@ import { work } from '../../shared/runs/work.ts';
 import { DirectoryStore } from '../../shared/storage/directory-store.ts';
 import type { Telemetry } from '../../shared/telemetry.ts';
 import { prepareDirectory } from './directory.ts';
+import { claimHostFinder } from './head-start.ts';
 import { OwnRuns } from './own-runs.ts';
 import { openLocalTable } from './table.ts';
-import { HostFinder } from './table-host-finder.ts';
 
 export interface LocalMirror extends Mirror {
   /** Stops the work under way, gives its leases back and fails its runs. The table and the store stay open. */
@@ -28,7 +28,7 @@ export async function openLocalMirror(
 ): Promise<LocalMirror> {
   const koji = overrides.koji ?? kojiClient(config.koji);
   prepareDirectory(dir, config);
-  const hosts = new HostFinder(dir);
+  const hosts = claimHostFinder(dir);
   await hosts.endpoint();
   const local = openLocalTable(hosts);
   const queue: PoolQueue = new PoolQueue({

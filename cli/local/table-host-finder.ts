@@ -1,16 +1,13 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import * as z from 'zod';
 import { packagePath } from '../../shared/package-root.ts';
 import { ALREADY_HOSTED, type Endpoint, endpointFile, TOKEN_HEADER } from './table-protocol.ts';
 
 const FIND_MS = 60_000;
 const PING_MS = 10_000;
-
-const EndpointFile: z.ZodType<Endpoint> = z.object({ port: z.number(), token: z.string() });
 
 /** Finds the process that hosts a directory's table, and starts one when there is none. */
 export class HostFinder {
@@ -45,10 +42,8 @@ export class HostFinder {
   async #find(): Promise<Endpoint> {
     const giveUpAtMs = Date.now() + FIND_MS;
     for (let round = 0; Date.now() < giveUpAtMs; round++) {
-      const endpoint = await readFile(endpointFile(this.#dir), 'utf8')
-        .then((text) => EndpointFile.parse(JSON.parse(text)))
-        .catch(() => undefined);
-      if (endpoint && (await answers(endpoint))) return endpoint;
+      const endpoint = readEndpoint(this.#dir);
+      if (endpoint && (await answers(endpoint).catch(() => false))) return endpoint;
       // After losing an election, give the winner time to start before standing again.
       if (round % 10 === 0) await this.#stand();
       else await sleep(50);
@@ -77,6 +72,16 @@ export class HostFinder {
     throw new Error(
       `The table in ${this.#dir}/table cannot be opened: ${cause}. It needs write access and free space, even to be read.`,
     );
+  }
+}
+
+/** Checked by hand, because the host is started before any schema has loaded. */
+function readEndpoint(dir: string): Endpoint | undefined {
+  try {
+    const { port, token } = JSON.parse(readFileSync(endpointFile(dir), 'utf8'));
+    return typeof port === 'number' && typeof token === 'string' ? { port, token } : undefined;
+  } catch {
+    return undefined;
   }
 }
 

@@ -1,4 +1,5 @@
-import { Agent } from 'undici';
+import type { Dispatcher } from 'undici';
+import { Agent } from '../../shared/koji/http/undici.ts';
 import { Table } from '../../shared/storage/table.ts';
 import { requestsThrough } from '../../shared/storage/table-requests.ts';
 import type { HostFinder } from './table-host-finder.ts';
@@ -46,7 +47,7 @@ export function openLocalTable(hosts: HostFinder): { table: Table; close(): Prom
   return { table: new Table(requests, TABLE_NAME), close: () => agent.destroy() };
 }
 
-function post(agent: Agent, { port, token }: Endpoint, action: string, body: string): Promise<Reply> {
+function post(agent: Dispatcher, { port, token }: Endpoint, action: string, body: string): Promise<Reply> {
   const headers = { ...requestHeaders(action), [TOKEN_HEADER]: token };
   const chunks: Buffer[] = [];
   let status = 0;

@@ -29,7 +29,8 @@ function entryOf(sigkey: string, digest: string | null | undefined): [string, st
   return [sigkey.toLowerCase(), digest?.toLowerCase() ?? null];
 }
 
-const PROBE_RPMS = 1000;
+/** As many as go out at once, so that finding out whether the hub has the method costs no time. */
+const PROBE_RPMS = 4000;
 // The hub reads each whole RPM whose checksum it lacks, during the call.
 const COMPUTE_RPMS = 100;
 const COMPUTE_BYTES = 1024 ** 3;

@@ -15,7 +15,7 @@ import {
 } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
 import { errorCode } from '../errors.ts';
-import { compareAndSwap, inParent, pruneFolders, unlessMissing } from './file-system.ts';
+import { compareAndSwap, inParent, pruneFolders, statUnlessMissing, unlessMissing } from './file-system.ts';
 import type { ByteRange, Draft, ObjectInfo, ObjectStore, OpenObject, Precondition } from './object-store.ts';
 
 const READ_CHUNK_BYTES = 512 * 1024;
@@ -35,7 +35,7 @@ export class DirectoryStore implements ObjectStore {
   }
 
   async head(key: string): Promise<ObjectInfo | undefined> {
-    const stats = await unlessMissing(stat(this.#pathOf(key), { bigint: true }));
+    const stats = statUnlessMissing(this.#pathOf(key));
     return stats?.isFile() ? infoOf(stats) : undefined;
   }
 

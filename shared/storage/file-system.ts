@@ -1,5 +1,6 @@
 // File operations that stay right while other processes work in the same directory, or are paused or killed there.
 import { randomUUID } from 'node:crypto';
+import { type BigIntStats, statSync } from 'node:fs';
 import { mkdir, readdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorCode } from '../errors.ts';
@@ -9,6 +10,16 @@ export async function unlessMissing<T>(action: Promise<T>): Promise<T | undefine
     return await action;
   } catch (error) {
     if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+/** It blocks, because handing it to a thread costs several times as much, and a sync makes one for each file. */
+export function statUnlessMissing(path: string): BigIntStats | undefined {
+  try {
+    return statSync(path, { bigint: true, throwIfNoEntry: false });
+  } catch (error) {
+    if (errorCode(error) === 'ENOTDIR') return undefined;
     throw error;
   }
 }
