@@ -8,7 +8,7 @@ import type { Mirror } from './mirror.ts';
 import { checkPresence } from './presence.ts';
 
 /** More files than connections are under way, so that leases and commits leave no connection idle. */
-const FILES_PER_CONNECTION = 2;
+const FILES_PER_CONNECTION = 4;
 
 export const LEASED_ELSEWHERE = 'Every file left in a batch is under the lease of another worker';
 

@@ -64,8 +64,7 @@ export class Lease {
   }
 
   async #write(set: Item): Promise<boolean> {
-    return (
-      (await this.#table.update(this.#key, { set, condition: IS_OWNER, values: { me: this.owner } })) !== undefined
-    );
+    const change = { set, condition: IS_OWNER, values: { me: this.owner } };
+    return (await this.#table.update(this.#key, change, 'empty')) !== undefined;
   }
 }

@@ -25,6 +25,7 @@ export interface Change extends Condition {
   readonly add?: Item;
 }
 
+const RETURNS = { after: 'ALL_NEW', before: 'ALL_OLD', empty: 'NONE' } as const;
 const BATCH_GET_KEYS = 100;
 const UNPROCESSED_ATTEMPTS = 10;
 
@@ -63,14 +64,14 @@ export class Table {
     return (await unlessRefused(request)) !== undefined;
   }
 
-  /** The item after (or before) the change, or undefined if the condition failed. */
-  async update(key: Key, change: Change, returns: 'after' | 'before' = 'after'): Promise<Item | undefined> {
+  /** The item as `returns` asks for it, or undefined if the condition failed. */
+  async update(key: Key, change: Change, returns: keyof typeof RETURNS = 'after'): Promise<Item | undefined> {
     const { expression, values } = updateExpression(change);
     const request = this.#requests.updateItem({
       ...this.#at(key),
       UpdateExpression: expression,
       ConditionExpression: change.condition,
-      ReturnValues: returns === 'after' ? 'ALL_NEW' : 'ALL_OLD',
+      ReturnValues: RETURNS[returns],
       ...placeholders(`${expression} ${change.condition ?? ''}`, { ...change.values, ...values }),
     });
     const reply = await unlessRefused(request);
