@@ -51,6 +51,8 @@ export async function inTurn(runs: number, ...contenders: ((run: number) => Prom
   const results = contenders.map(() => []);
   for (let run = 0; run < runs; run++) {
     for (const [index, contender] of contenders.entries()) results[index].push(await contender(run));
+    const times = results.map((samples) => samples[run].seconds.toFixed(2));
+    console.error(`  run ${run + 1}: ${times.join(' s against ')} s`);
   }
   return results.map((samples) =>
     Object.fromEntries(
