@@ -79,8 +79,9 @@ export async function getRecord(table: Table, objectKey: string): Promise<Object
 }
 
 export async function getRecords(table: Table, objectKeys: readonly string[]): Promise<Map<string, ObjectRecord>> {
-  const items = await table.getMany(objectKeys.map(recordKey));
-  return new Map(items.map((item) => [objectKeyOf(item) ?? '', parseRecord(item)]));
+  return new Map(
+    await table.getMany(objectKeys.map(recordKey), (item) => [objectKeyOf(item) ?? '', parseRecord(item)]),
+  );
 }
 
 export async function* allRecords(table: Table): AsyncGenerator<[objectKey: string, record: ObjectRecord]> {

@@ -47,10 +47,11 @@ export class Table {
     return Item && unmarshall(Item);
   }
 
-  /** The items that exist, in no order. */
-  async getMany(keys: readonly Key[]): Promise<Item[]> {
+  /** The items that exist, in no order. Each reply is parsed as it arrives. */
+  async getMany<T>(keys: readonly Key[], parse: (item: Item) => T): Promise<T[]> {
     const distinct = [...new Map(keys.map((key) => [`${key.pk}\0${key.sk}`, key])).values()];
-    return (await mapLimited(inGroups(distinct, BATCH_GET_KEYS), 8, (group) => this.#getGroup(group))).flat();
+    const groups = inGroups(distinct, BATCH_GET_KEYS);
+    return (await mapLimited(groups, 8, async (group) => (await this.#getGroup(group)).map(parse))).flat();
   }
 
   /** False if the condition failed. */
