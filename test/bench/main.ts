@@ -29,6 +29,9 @@ Object.assign(process.env, {
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
 });
 
+// Reading extra certificates would be timed for Node and not for its peers, and nothing here uses TLS.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const figures: (Figure & { row: string })[] = [];
 for (const row of positionals.length > 0 ? positionals : Object.keys(ROWS)) {
   console.error(`Running ${row}`);

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { packagePath } from '../../shared/package-root.ts';
@@ -40,6 +40,14 @@ export async function timed(command: string[], env = {}) {
 }
 
 export const node = (...args: string[]) => timed([process.execPath, ...args]);
+
+let interpreter: string;
+
+/** The interpreter itself, so that no version manager's wrapper is timed with it. */
+export function python(...args: string[]) {
+  interpreter ??= execFileSync('python3', ['-c', 'import sys; print(sys.executable)'], { encoding: 'utf8' }).trim();
+  return timed([interpreter, ...args]);
+}
 
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);

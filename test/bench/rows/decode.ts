@@ -4,7 +4,7 @@ import { ResponseDecoder } from '../../../shared/koji/xmlrpc/decode.ts';
 import { encodeResponse } from '../../../shared/koji/xmlrpc/encode.ts';
 import { fixturePath } from '../../support/sample.ts';
 import { RPMS_A_BUILD } from '../corpus.ts';
-import { atMost, type Bench, beats, check, child, inTurn, node, timed } from '../measure.ts';
+import { atMost, type Bench, beats, check, child, inTurn, node, python, type timed } from '../measure.ts';
 
 const RPMS = 100_000;
 
@@ -37,7 +37,7 @@ export async function decode({ dir, runs }: Bench) {
   const [ours, peer] = await inTurn(
     runs,
     checked(() => node(child('decode'), file)),
-    checked(() => timed(['python3', '-c', PYTHON, file])),
+    checked(() => python('-c', PYTHON, file)),
   );
   return [
     { name: 'Size of a 100,000-RPM listing', unit: 'MB', ours: reply.length / 1e6 },

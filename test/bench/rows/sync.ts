@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { packagePath } from '../../../shared/package-root.ts';
 import { RPMS_A_BUILD, SIGKEY } from '../corpus.ts';
 import { startKoji } from '../koji.ts';
-import { atMost, type Bench, beats, CLI, check, child, inTurn, node, timed } from '../measure.ts';
+import { atMost, type Bench, beats, CLI, check, child, inTurn, node, python, type timed } from '../measure.ts';
 
 const RPMS = 2000;
 
@@ -21,8 +21,7 @@ export async function sync(bench: Bench) {
     return { ...result, ...traffic };
   };
   const ours = () => node(CLI, 'sync', '--config', config, '--local', mirror, '--json');
-  const pungi = () =>
-    timed(['python3', packagePath('test/bench/pungi_pattern.py'), koji.hub, koji.topurl, 'bench', SIGKEY, cache]);
+  const pungi = () => python(packagePath('test/bench/pungi_pattern.py'), koji.hub, koji.topurl, 'bench', SIGKEY, cache);
   const [cold, coldPeer] = await inTurn(bench.runs, measured(mirror, true, ours), measured(cache, true, pungi));
   const [warm, warmPeer] = await inTurn(bench.runs, measured(mirror, false, ours), measured(cache, false, pungi));
 
