@@ -1,16 +1,16 @@
-import { execFile, execFileSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectTcp, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { connect } from 'amqplib';
 import rhea from 'rhea';
 import { afterAll, beforeAll, describe, expect, onTestFailed, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '../../shared/package-root.ts';
 import { startCli, tempDir } from '../support/cli.ts';
+import { dnfSystem, installedBy } from '../support/dnf.ts';
 import { SIGKEYS, testHub } from '../support/local.ts';
 import { serve } from '../support/loopback.ts';
 import { rehearse } from './rehearsal.ts';
@@ -195,15 +195,8 @@ async function startMirror(relay, intervalSeconds) {
 
 async function installHello(repoFile) {
   expect(repoFile).toContain('gpgcheck=1');
-  const [dir, root] = [tempDir(), tempDir()];
-  writeFileSync(join(dir, 'dnf.conf'), '[main]\n');
-  writeFileSync(join(dir, 'mirror.repo'), repoFile);
-  const run = (command, ...args) => promisify(execFile)(command, args, { env: { PATH: process.env.PATH, HOME: dir } });
-  const options = ['-y', '--noplugins', `--config=${dir}/dnf.conf`, '--releasever=1', '--forcearch=x86_64'];
-  const [dnf, ...before] = process.getuid() === 0 ? ['dnf'] : ['unshare', '--map-root-user', 'dnf'];
-  await run(dnf, ...before, ...options, `--installroot=${root}`, `--setopt=reposdir=${dir}`, 'install', 'hello');
-  const query = ['repoquery', '--installed', '--qf=%{version}', 'hello'];
-  return (await run(dnf, ...before, ...options, `--installroot=${root}`, ...query)).stdout.trim();
+  const installed = installedBy(await dnfSystem(repoFile).dnf('install', 'hello'));
+  return /\bhello-([\d.]+)-/.exec(installed.join(' '))[1];
 }
 
 test('the broker listens on loopback only', () => {
