@@ -92,7 +92,7 @@ test('a tagged build is composed and announced, whether the schedule, the queue,
 
   tagBuild(hub, 'live', 'posted', '1', sigkeys);
   const post = async (secret, body = fedoraMessage('tag', { tag: 'live' })) => {
-    const headers = { authorization: `Bearer ${secrets.get(secret)}` };
+    const headers = { authorization: `Bearer ${JSON.parse(secrets.get(secret)).token}` };
     return (await fetch(`${outputs.MirrorGatewayUrl}events`, { method: 'POST', headers, body })).status;
   };
   expect(await post(outputs.MirrorGatewayTokenArn)).toBe(401);
