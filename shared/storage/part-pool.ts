@@ -1,26 +1,46 @@
-/** A fixed number of reused buffers, shared by all uploads: this is what keeps a worker's memory flat. */
+/**
+ * Reused buffers, shared by all uploads: this is what keeps a worker's memory flat. A taker waits only for a buffer
+ * that is being sent, and so is sure to come back. The holder of any other may itself be waiting, for a second buffer
+ * or for the taker's connection to Koji, so then there is one buffer more for a while.
+ */
 export class PartPool {
   readonly partBytes: number;
+  readonly #kept: number;
   readonly #free: Buffer[] = [];
   readonly #waiting: ((buffer: Buffer) => void)[] = [];
-  #unallocated: number;
+  #allocated = 0;
+  #sending = 0;
 
-  constructor(partBytes: number, count: number) {
+  constructor(partBytes: number, kept: number) {
     this.partBytes = partBytes;
-    this.#unallocated = count;
+    this.#kept = kept;
   }
 
   async take(): Promise<Buffer> {
     const free = this.#free.pop();
     if (free) return free;
-    if (this.#unallocated === 0) return new Promise((resolve) => this.#waiting.push(resolve));
-    this.#unallocated--;
+    if (this.#allocated >= this.#kept && this.#waiting.length < this.#sending) {
+      return new Promise((resolve) => this.#waiting.push(resolve));
+    }
+    this.#allocated++;
     return Buffer.allocUnsafeSlow(this.partBytes);
   }
 
   give(buffer: Buffer): void {
     const waiter = this.#waiting.shift();
     if (waiter) waiter(buffer);
+    else if (this.#allocated > this.#kept) this.#allocated--;
     else this.#free.push(buffer);
+  }
+
+  /** Gives a buffer back once the request that sends it has ended. */
+  async giveAfter<T>(buffer: Buffer, request: Promise<T>): Promise<T> {
+    this.#sending++;
+    try {
+      return await request;
+    } finally {
+      this.#sending--;
+      this.give(buffer);
+    }
   }
 }

@@ -123,16 +123,13 @@ export class S3Draft implements Draft {
     this.#parts.push(part);
     const command = new UploadPartCommand({ ...this.#target, UploadId, PartNumber: part.PartNumber, Body });
     command.middlewareStack.add(signPayload(sha256Of(Body)), { step: 'build' });
-    const sending: Promise<void> = this.#s3
-      .send(command)
+    const sending: Promise<void> = this.#pool
+      .giveAfter(buffer, this.#s3.send(command))
       .then((reply) => {
         part.ETag = reply.ETag;
       })
       .catch((error) => void this.#errors.push(error))
-      .finally(() => {
-        this.#pool.give(buffer);
-        this.#sending.delete(sending);
-      });
+      .finally(() => this.#sending.delete(sending));
     this.#sending.add(sending);
   }
 

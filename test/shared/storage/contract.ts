@@ -73,6 +73,14 @@ export function objectStoreContract(newStore: () => ObjectStore | Promise<Object
       expect(await digest(store, `koji/${index}`)).toBe(sha256(bodies[index]));
   });
 
+  test('a draft never waits for other drafts to be committed', async () => {
+    const store = await newStore();
+    const body = randomBytes(MIB + 1);
+    const drafts = await Promise.all(Array.from({ length: 12 }, (_, index) => store.draft(`koji/${index}`, [body])));
+    for (const draft of drafts) await draft.commit('any').finally(() => draft.discard());
+    expect(await listed(store, 'koji/')).toHaveLength(12);
+  });
+
   test('a range gives its bytes, up to the end, with the size of the whole', async () => {
     const store = await newStore();
     await put(store, KEY, '0123456789');

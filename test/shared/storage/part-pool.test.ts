@@ -1,0 +1,29 @@
+import { setImmediate as tick } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { PartPool } from '../../../shared/storage/part-pool.ts';
+
+test('a taker waits for a buffer that is being sent, and not for one that is only held', async () => {
+  const pool = new PartPool(1, 2);
+  const [sent, held] = [await pool.take(), await pool.take()];
+  let fail = (_error) => {};
+  const sending = new Promise((_, reject) => {
+    fail = reject;
+  });
+  const request = pool.giveAfter(sent, sending);
+  const [first, second] = [pool.take(), pool.take()];
+  expect(await Promise.race([first, tick('waits')])).toBe('waits');
+  const extra = await second;
+  expect(new Set([sent, held, extra]).size).toBe(3);
+
+  fail(new Error('Refused.'));
+  await expect(request).rejects.toThrow('Refused.');
+  expect(await first).toBe(sent);
+});
+
+test('buffers beyond the number kept are dropped when they come back', async () => {
+  const pool = new PartPool(1, 2);
+  const takeThree = () => Promise.all([pool.take(), pool.take(), pool.take()]);
+  const before = await takeThree();
+  for (const buffer of before) pool.give(buffer);
+  expect((await takeThree()).filter((buffer) => before.includes(buffer))).toHaveLength(2);
+});
