@@ -93,7 +93,7 @@ export function createFunctions(parts: Parts): Functions {
       timeout: DEAD_LETTER_TIMEOUT,
       consumes: { queue: parts.deadLetters, workers: 2 },
       schedule: Schedule.rate(Duration.minutes(5)),
-      table: { Query: ['open-run'] },
+      table: { GetItem: ['compose'], Query: ['open-run'] },
     }),
   };
   return Object.fromEntries(Object.entries(specs).map(([name, spec]) => [name, createFunction(parts, name, spec)]));

@@ -11,7 +11,7 @@ export function createOperatorPolicy(parts: Parts): ManagedPolicy {
     statements: [
       new PolicyStatement({ actions: ['cloudformation:DescribeStacks'], resources: [Stack.of(parts.scope).stackId] }),
       ...statementsOf(parts, {
-        reads: ['runs/*/failures/', 'index/lists/*.keys'],
+        reads: ['runs/*/failures/', 'index/lists/*.keys', 'koji/*/metadata.json'],
         table: {
           GetItem: ['run', 'open-run', 'compose', 'latest', 'sweep'],
           Query: ['run', 'open-run', 'compose', 'latest', 'tag', 'root'],
