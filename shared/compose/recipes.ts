@@ -29,6 +29,9 @@ const COMPRESSED = /\.(gz|tgz|xz|zst|bz2|zip|box|ova|squashfs|erofs|wsl|appx|oci
 const SCANS_MS = 3 * 60_000;
 const ONE_SCAN_MS = 9 * 60_000;
 
+/** The most that S3 copies in one request. An image with a larger rest has its recipe only in its first tree. */
+const COPY_LIMIT_BYTES = 5 * 1024 ** 3;
+
 /** Publishes a recipe for each image that holds RPMs of the compose. False if the rest needs a fresh invocation. */
 export async function writeRecipes(
   { store, now, limits }: Backend,
@@ -66,7 +69,7 @@ export async function writeRecipes(
       return scan(store, image, restKey, known, mayGoOn);
     });
     if (scanned && hasDeadline && now() - startedAtMs > SCANS_MS) return false;
-    if (!head.rest) continue;
+    if (!head.rest || (restKey !== first.restKey && head.rest.sizeBytes > COPY_LIMIT_BYTES)) continue;
     if (restKey !== first.restKey && !(await store.head(restKey))) {
       const copy = await store.join(restKey, [first.restKey]);
       await copy.commit('absent').finally(() => copy.discard());
