@@ -6,6 +6,7 @@ import { LOCAL_LIMITS, type Mirror } from '../../shared/mirror/mirror.ts';
 import { giveUp } from '../../shared/runs/dead-letters.ts';
 import { PoolQueue } from '../../shared/runs/pool-queue.ts';
 import { work } from '../../shared/runs/work.ts';
+import { Slots } from '../../shared/slots.ts';
 import { DirectoryStore } from '../../shared/storage/directory-store.ts';
 import type { Telemetry } from '../../shared/telemetry.ts';
 import { prepareDirectory } from './directory.ts';
@@ -44,6 +45,7 @@ export async function openLocalMirror(
     config,
     koji,
     connections: config.koji.maxConnections,
+    batchTurn: new Slots(1),
     store: new DirectoryStore(dir),
     table: local.table,
     queue: {

@@ -2,6 +2,7 @@ import { mapLimited } from '../concurrency.ts';
 import { KojiUnavailable } from '../koji/errors.ts';
 import { type Check, FileError, type KojiFile } from '../koji/files.ts';
 import { currentChecks } from '../koji/signatures.ts';
+import type { Slots } from '../slots.ts';
 import { failureOf, fetchFile, type Outcome } from './fetch-file.ts';
 import { HeaderPacker } from './header-packs.ts';
 import type { Mirror } from './mirror.ts';
@@ -17,6 +18,7 @@ export async function fetchFiles(
   mirror: Mirror,
   files: readonly KojiFile[],
   signal: AbortSignal,
+  turn?: Slots,
 ): Promise<Map<KojiFile, Outcome>> {
   const outcomes = new Map<KojiFile, Outcome>();
   const note = (file: KojiFile, outcome: Outcome): void => {
@@ -36,17 +38,32 @@ export async function fetchFiles(
   const packer = new HeaderPacker(mirror.store);
   const recording: Promise<void>[] = [];
   const errors: unknown[] = [];
+  const endTurn = await takeTurn(checks.size > 0 ? turn : undefined, signal);
   try {
-    await mapLimited([...checks], mirror.connections * FILES_PER_CONNECTION, async ([file, check]) => {
+    await mapLimited([...checks], mirror.connections * FILES_PER_CONNECTION, async ([file, check], index) => {
+      if (index === checks.size - 1) endTurn();
       const { outcome } = await fetchFile(mirror, { ...file, check }, packer, signal);
       recording.push(outcome.then((done) => note(file, done)).catch((error) => void errors.push(error)));
     });
   } finally {
+    endTurn();
     packer.flush();
     await Promise.all(recording);
   }
   if (errors.length > 0) throw errors[0];
   return outcomes;
+}
+
+/** The function that it gives may be called again. At the deadline it stops waiting, and each file is handed back. */
+async function takeTurn(turn: Slots | undefined, signal: AbortSignal): Promise<() => void> {
+  let held = await turn?.take(signal).then(
+    () => turn,
+    () => undefined,
+  );
+  return () => {
+    held?.release();
+    held = undefined;
+  };
 }
 
 /** Has the hub compute the checksums that it lacked when the run was planned. */

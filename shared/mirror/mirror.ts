@@ -2,6 +2,7 @@ import type { Config } from '../config/schema.ts';
 import type { Announcement } from '../events/announcement.ts';
 import type { KojiClient } from '../koji/client.ts';
 import type { Queue } from '../runs/jobs.ts';
+import type { Slots } from '../slots.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { Table } from '../storage/table.ts';
 import type { Telemetry } from '../telemetry.ts';
@@ -24,6 +25,11 @@ export interface Mirror extends Backend {
   readonly koji: KojiClient;
   /** This worker's share of `koji.maxConnections`. */
   readonly connections: number;
+  /**
+   * Where several batches share the connections, they begin their files in turn. Side by side they would also end
+   * together, and leave the connections idle until the next ones had started.
+   */
+  readonly batchTurn?: Slots;
 }
 
 export interface Limits {

@@ -13,7 +13,7 @@ const OUTAGE_FILES = 50;
 /** Mirrors a batch. What is under another's lease, or does not fit before the deadline, goes back on the queue. */
 export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSignal): Promise<void> {
   if (!(await isWanted(mirror, job))) return;
-  const outcomes = await fetchFiles(mirror, job.files, signal);
+  const outcomes = await fetchFiles(mirror, job.files, signal, mirror.batchTurn);
 
   const progressed = [...outcomes.values()].some((outcome) =>
     outcome.status === 'interrupted' ? outcome.progressed : outcome.status !== 'busy',

@@ -12,8 +12,8 @@ interface Delivery {
   readonly count: number;
 }
 
-/** Two, so that one batch can begin while another waits for its last large file. */
-const JOBS_AT_ONCE = 2;
+/** One batch ends its last files, one begins its own, and one is ready to. */
+const JOBS_AT_ONCE = 3;
 const REDELIVERY_MS = 200;
 
 /** Local mode's queue: a bounded pool in this process. Its jobs end with the process. */

@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import type { SecureContext } from 'node:tls';
 import type { buildConnector as Connectors, Dispatcher } from 'undici';
+import { Slots } from '../../slots.ts';
 import { Exchange, type ExchangeOptions, type HttpResponse } from './exchange.ts';
 import { CONNECT_TIMEOUT_MS } from './failures.ts';
 import { proxyFor } from './proxy.ts';
-import { Slots } from './slots.ts';
 import { secureContextOf, type TlsOptions } from './tls.ts';
 import { buildConnector, Pool, ProxyAgent } from './undici.ts';
 import { basicAuthorization } from './urls.ts';
