@@ -35,7 +35,9 @@ export function loadConfig(options: CommonOptions): Config {
   const file = configFileOf(options);
   if (file !== undefined) return readConfigFile(file, { koji });
   const before = local === undefined ? undefined : remembered(local);
-  if (before && Object.keys(koji).length === 0) return parseConfig(before);
+  // Another hub must not get this one's certificate.
+  const sameHub = before && (koji.hub ?? before.koji.hub).replace(/\/+$/, '') === before.koji.hub.replace(/\/+$/, '');
+  if (sameHub) return parseConfig({ ...before, koji: { ...before.koji, ...koji } });
   const lacking = [koji.hub === undefined && '--hub URL', koji.topurl === undefined && '--topurl URL'].filter(Boolean);
   if (lacking.length === 0) return parseConfig({ koji, retention: before?.retention });
   throw new UsageError(

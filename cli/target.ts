@@ -14,7 +14,7 @@ export interface Target extends Backend {
 
 interface Needs {
   readonly telemetry?: Telemetry;
-  /** Whether the command may start a new local mirror. */
+  /** Whether the command may start a new local mirror, and change the settings that one remembers. */
   readonly create?: boolean;
 }
 
@@ -41,5 +41,5 @@ async function openTarget(options: CommonOptions, { telemetry = SILENT, create =
   }
   if (!options.local) throw new UsageError('Which mirror? Give --local DIR, or --stack NAME for a deployed one.');
   if (!create) requireMirror(options.local);
-  return openLocalMirror(options.local, loadConfig(options), telemetry);
+  return openLocalMirror(options.local, loadConfig(options), telemetry, { remember: create });
 }

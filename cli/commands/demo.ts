@@ -7,6 +7,7 @@ import { UsageError } from '../../shared/errors.ts';
 import { packagePath } from '../../shared/package-root.ts';
 import type { FullReport } from '../../shared/runs/report.ts';
 import { RunFollower } from '../follow.ts';
+import { isMirror } from '../local/directory.ts';
 import { openLocalMirror } from '../local/mirror.ts';
 import type { CommonOptions } from '../options.ts';
 import { printNote, printResult } from '../output.ts';
@@ -24,6 +25,7 @@ export async function demo(options: CommonOptions): Promise<boolean> {
     throw new UsageError('The demo brings its own Koji and configuration. It takes only --local and --json.');
   }
   const dir = resolve(options.local ?? mkdtempSync(join(tmpdir(), 'koji-mirror-demo-')));
+  if (isMirror(dir)) throw new UsageError(`${dir} is a mirror already. Give the demo a new directory.`);
   const say: Say = (...lines) => (options.json ? printNote(lines.join('\n')) : printResult(false, {}, lines));
   const sample = await startSampleHub();
   say(`A small sample Koji is running at ${sample.hub}.`);

@@ -8,6 +8,9 @@ import { FORMAT_VERSION, parseStored } from '../../shared/storage/format.ts';
 
 const NOTE_FILE = 'mirror.json';
 
+/** Folders in which cleanup deletes files that have no record. */
+const SWEPT_FOLDERS = ['tmp', 'runs', 'idle', 'index', 'composes'];
+
 const Note = z.object({
   koji: z.looseObject({ hub: z.string(), topurl: z.string() }),
   retention: z.looseObject({}).optional(),
@@ -26,7 +29,17 @@ export function remembered(dir: string): Pick<ConfigInput, 'koji' | 'retention'>
   return parseStored(Note, note, file);
 }
 
-export function prepareDirectory(dir: string, { koji, retention }: Config): void {
+/** Makes `dir` a mirror if it is none yet. Settings that it has already are replaced only with `remember`. */
+export function prepareDirectory(dir: string, { koji, retention }: Config, remember: boolean): void {
+  // In this order, because another command may be making the mirror just now.
+  const taken = SWEPT_FOLDERS.find((name) => existsSync(join(dir, name)));
+  const hasNote = existsSync(join(dir, NOTE_FILE));
+  if (taken !== undefined && !hasNote && !isMirror(dir)) {
+    throw new UsageError(
+      `${resolve(dir)} is not a mirror, and has a folder ${taken} that gc would clean out. Give --local a new directory.`,
+    );
+  }
+  if (hasNote && !remember) return;
   try {
     mkdirSync(dir, { recursive: true });
     if (JSON.stringify(remembered(dir)) === JSON.stringify({ koji, retention })) return;
@@ -41,7 +54,11 @@ export function prepareDirectory(dir: string, { koji, retention }: Config): void
   }
 }
 
+export function isMirror(dir: string): boolean {
+  return existsSync(join(dir, 'table', 'data'));
+}
+
 export function requireMirror(dir: string): void {
-  if (existsSync(join(dir, 'table'))) return;
+  if (isMirror(dir)) return;
   throw new UsageError(`There is no mirror in ${resolve(dir)}. Check the path, or make one with koji-mirror sync.`);
 }

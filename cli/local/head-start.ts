@@ -7,7 +7,7 @@ const unclaimed = new Map<string, HostFinder>();
 
 /** Only for a mirror that exists, so that a command which turns out to be wrong has made nothing. */
 export function giveHeadStart(dir: string): void {
-  if (!existsSync(join(dir, 'table'))) return;
+  if (!existsSync(join(dir, 'table', 'data'))) return;
   const hosts = new HostFinder(dir);
   unclaimed.set(dir, hosts);
   // Whoever claims it gets the error.

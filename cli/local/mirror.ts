@@ -20,15 +20,20 @@ export interface LocalMirror extends Mirror {
   close(): Promise<void>;
 }
 
+interface Opening extends Partial<Pick<Mirror, 'now' | 'limits' | 'koji'>> {
+  /** Whether later commands that are given no settings get these. @default true */
+  readonly remember?: boolean;
+}
+
 /** A mirror in a directory, whose workers run in this process. */
 export async function openLocalMirror(
   dir: string,
   config: Config,
   telemetry: Telemetry,
-  overrides: Partial<Pick<Mirror, 'now' | 'limits' | 'koji'>> = {},
+  { remember = true, ...overrides }: Opening = {},
 ): Promise<LocalMirror> {
   const koji = overrides.koji ?? kojiClient(config.koji);
-  prepareDirectory(dir, config);
+  prepareDirectory(dir, config, remember);
   const hosts = claimHostFinder(dir);
   await hosts.endpoint();
   const local = openLocalTable(hosts);

@@ -25,7 +25,7 @@ export async function openDestination(
     if (url) return (await import('./to-gateway.ts')).toGateway(url, process.env);
     if (stack) return (await import('./to-stack.ts')).toStack(stack);
     if (local) {
-      const mirror = await openLocalMirror(local, config, telemetry);
+      const mirror = await openLocalMirror(local, config, telemetry, { remember: false });
       const inbox = new Inbox(mirror);
       return { forward: async (texts) => void (await inbox.accept(texts)), close: mirror.close };
     }

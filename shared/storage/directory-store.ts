@@ -22,6 +22,8 @@ const READ_CHUNK_BYTES = 512 * 1024;
 const WRITE_BYTES = 512 * 1024;
 const WRITE_CHUNKS = 1024;
 const TAGS = 'idle';
+/** A UUID or a SHA-256. Any other name among the drafts and tags is somebody else's. */
+const OWN_NAME = /^([0-9a-f-]{36}|[0-9a-f]{64})$/;
 
 /** Objects as plain files, so that the directory can be served or mounted as it is. Safe across processes. */
 export class DirectoryStore implements ObjectStore {
@@ -93,7 +95,7 @@ export class DirectoryStore implements ObjectStore {
 
   /** Each tag is removed once the caller has dealt with it. One that was cut short is dropped, and set again later. */
   async *takeIdleTags(): AsyncGenerator<{ key: string; version: string }> {
-    for (const name of (await unlessMissing(readdir(join(this.#root, TAGS)))) ?? []) {
+    for (const name of await ownNamesIn(join(this.#root, TAGS))) {
       const path = join(this.#root, TAGS, name);
       const [, version, key] = /^(\S+) (.+)\n$/s.exec((await unlessMissing(readFile(path, 'utf8'))) ?? '') ?? [];
       if (key && version) yield { key, version };
@@ -119,7 +121,7 @@ export class DirectoryStore implements ObjectStore {
 
   /** Removes what killed processes left half written. */
   async discardDrafts(untouchedSinceMs: number): Promise<void> {
-    for (const name of (await unlessMissing(readdir(this.#scratch))) ?? []) {
+    for (const name of await ownNamesIn(this.#scratch)) {
       const path = join(this.#scratch, name);
       const stats = await unlessMissing(stat(path));
       if (stats && stats.mtimeMs < untouchedSinceMs) await rm(path, { force: true, recursive: true });
@@ -158,6 +160,10 @@ export class DirectoryStore implements ObjectStore {
     }
     return path;
   }
+}
+
+async function ownNamesIn(folder: string): Promise<string[]> {
+  return ((await unlessMissing(readdir(folder))) ?? []).filter((name) => OWN_NAME.test(name));
 }
 
 function infoOf(stats: BigIntStats): ObjectInfo {
