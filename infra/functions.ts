@@ -45,7 +45,7 @@ export function createFunctions(parts: Parts): Functions {
       memoryMb: 3008,
       timeout: JOB_TIMEOUT,
       consumes: { queue: 'compose', workers: 2 },
-      // It scans images, and reads an RPM only if someone has removed its stored header.
+      // It scans images, and reads an RPM only if its stored header is damaged or gone.
       reads: ['index/', 'composes/', 'koji/', 'retained/', 'runs/*/recipes/'],
       writes: ['composes/', 'index/lists/', 'index/composes/', 'runs/*/failures/', 'runs/*/recipes/'],
       table: { GetItem: ['compose'], BatchGetItem: 'any', Query: ['compose'], UpdateItem: ['root'] },

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { mapLimited } from '../concurrency.ts';
-import { unpackHeader } from '../mirror/header-packs.ts';
+import { isIntactHeader, unpackHeader } from '../mirror/header-packs.ts';
 import { type HeaderLocation, kojiKey, retainedKey } from '../mirror/records.ts';
 import type { RpmPackage } from '../rpm/package.ts';
 import { RpmReader } from '../rpm/reader.ts';
@@ -32,9 +32,10 @@ export async function loadHeaders(
     const end = members.reduce((most, { offset, length }) => Math.max(most, offset + length), 0);
     const bytes = await readObject(store, pack, { offset: start, length: end - start });
     if (bytes?.length !== end - start) return;
-    // Copied, so that the rest of the pack can be freed.
     for (const { sha256, offset, length } of members) {
-      packed.set(sha256, Buffer.from(bytes.subarray(offset - start, offset - start + length)));
+      const member = bytes.subarray(offset - start, offset - start + length);
+      // Copied, so that the rest of the pack can be freed.
+      if (isIntactHeader(member)) packed.set(sha256, Buffer.from(member));
     }
   });
 
@@ -50,7 +51,7 @@ export async function loadHeaders(
   };
 }
 
-/** Only for a pack that someone has removed: without this, no compose could ever hold these RPMs again. */
+/** Only for a pack that is damaged or gone: without this, no compose could ever hold these RPMs again. */
 async function readAgain(store: ObjectStore, { sha256, file }: HeaderSource): Promise<RpmPackage> {
   for (const key of [kojiKey(file.path), retainedKey(sha256)]) {
     const object = await store.open(key);

@@ -66,6 +66,15 @@ export class HeaderPacker {
   }
 }
 
+/** By gzip's own checksum. */
+export function isIntactHeader(member: Buffer): boolean {
+  try {
+    return gunzipSync(member).length > 0;
+  } catch {
+    return false;
+  }
+}
+
 /** Reads the bytes that a HeaderLocation names, and makes sure that they are the header of the wanted file. */
 export function unpackHeader(member: Buffer, sha256: string): RpmPackage {
   const what = `The stored header of the RPM with SHA-256 ${sha256}`;

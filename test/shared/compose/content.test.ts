@@ -1,4 +1,4 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { getCompose } from '../../../shared/compose/records.ts';
@@ -99,6 +99,13 @@ test('the same inputs give the same repodata: from headers alone, by reuse, and 
   expect(await made(first)).toEqual(fresh);
   expect([reads('koji/'), reads('index/headers/')]).toEqual([0, 0]);
   expect(first.hub.downloads).toEqual([]);
+
+  rmSync(join(first.dir, 'composes'), { recursive: true });
+  for (const name of readdirSync(join(first.dir, 'index/headers'))) {
+    const pack = join(first.dir, 'index/headers', name);
+    writeFileSync(pack, readFileSync(pack).fill(0, 100));
+  }
+  expect(await made(first)).toEqual(fresh);
 
   for (const lost of ['composes', 'index/headers']) rmSync(join(first.dir, lost), { recursive: true });
   expect(await made(first)).toEqual(fresh);
