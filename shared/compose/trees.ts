@@ -1,5 +1,5 @@
 import type { ComposeConfig, VariantConfig } from '../config/compose.ts';
-import { rpmArches } from '../koji/arches.ts';
+import { misspeltArches, rpmArches } from '../koji/arches.ts';
 import type { KojiGroup } from '../koji/groups.ts';
 import type { Category } from './names.ts';
 import { categoryOf, type Package } from './packages.ts';
@@ -65,7 +65,7 @@ export function selectionProblems(
   groups: readonly KojiGroup[],
   packages: readonly Package[],
 ): { name: string; message: string }[] {
-  return Object.entries(config.variants).flatMap(([variant, settings]) => {
+  const ofVariants = Object.entries(config.variants).flatMap(([variant, settings]) => {
     const arches = archesOf(config, settings);
     const wanted = new Set(['noarch', ...arches.flatMap(rpmArches)]);
     const binaries = packages.filter((pkg) => wanted.has(pkg.arch) && categoryOf(pkg) === 'binary');
@@ -83,4 +83,5 @@ export function selectionProblems(
         })),
     ];
   });
+  return [...misspeltArches(config.arches, packages), ...ofVariants];
 }

@@ -23,3 +23,20 @@ export function archFilter(arches: readonly string[] | undefined): (arch: string
   const wanted = new Set(['noarch', ...arches.flatMap(rpmArches)]);
   return (arch) => wanted.has(arch) || isSourceArch(arch);
 }
+
+/** A tag may well have no RPM for one of these. */
+const COMMON = /^(x86_64(_v[234])?|aarch64|i[3-6]86|armhfp|armv[67]hn?l|ppc(64(le)?)?|s390x?|riscv64|loongarch64)$/;
+
+/** Finds each wanted arch that is neither a common one nor that of an RPM at hand. */
+export function misspeltArches(
+  wanted: readonly string[],
+  rpms: readonly { readonly arch: string }[],
+): { name: string; message: string }[] {
+  const present = [...new Set(rpms.map(({ arch }) => treeArch(arch)))].sort();
+  return wanted
+    .filter((arch) => !COMMON.test(arch) && arch !== 'noarch' && !isSourceArch(arch) && !present.includes(arch))
+    .map((name) => ({
+      name,
+      message: `${name} is not a known arch, and no RPM has it (they have: ${present.join(', ') || 'none'}). Correct it, or remove it.`,
+    }));
+}

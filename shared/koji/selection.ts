@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
-import { archFilter } from './arches.ts';
+import { archFilter, misspeltArches } from './arches.ts';
 import { buildFileEntries, listLogs } from './build-files.ts';
 import { type BuildDetails, buildsWithArchives, getBuildDetails } from './builds.ts';
 import type { KojiClient } from './client.ts';
@@ -60,6 +60,10 @@ export async function resolveSelection(asking: Asking, selection: Selection, eve
     listings.push(tagged);
     withArchives = withArchives.concat(await archived);
   }
+
+  const rpms = listings.flatMap((listing) => listing.rpms);
+  const [misspelt] = rpms.length > 0 ? misspeltArches(arches ?? [], rpms) : [];
+  if (misspelt) throw new NotInKoji(misspelt.message);
 
   const wanted = archFilter(arches);
   const scratch = new Map<string, TaskOutput>();

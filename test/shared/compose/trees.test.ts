@@ -116,3 +116,9 @@ test("names each include and group that has nothing for the variant's arches", (
     'none',
   ]);
 });
+
+test('a misspelt arch is a problem, and a common one that the tag lacks is none', () => {
+  const config = ComposeConfig.parse(nightly({ arches: ['x86_46', 'riscv64', 'e2k'] }));
+  const packages = [...PACKAGES, { ...PACKAGES[0], arch: 'e2k' }];
+  expect(selectionProblems(config, [], packages).map(({ name }) => name)).toEqual(['x86_46']);
+});

@@ -166,3 +166,9 @@ test('the RPMs inside an image come signed, and one from an external repository 
   const wanted = inside.map(({ name, version, release, arch }) => `${name}-${version}-${release}.${arch}.rpm`);
   expect(names(local.files(), /data\/signed\/.*rpm$/).sort()).toEqual(wanted.sort());
 });
+
+test('a misspelt arch fails the sync by name', async () => {
+  const { sync, files } = await startLocal();
+  expect((await sync({ tag: 'demo1', arches: ['amd64'] })).error).toMatch(/^amd64 is not a known arch.*x86_64/);
+  expect(files()).toEqual({});
+});
