@@ -1,4 +1,4 @@
-import { getLatest } from '../../shared/compose/latest.ts';
+import { composeIdOf } from '../../shared/compose/latest.ts';
 import { getCompose } from '../../shared/compose/records.ts';
 import { requestRegistration } from '../../shared/compose/registration.ts';
 import { composeReportOf } from '../../shared/compose/report.ts';
@@ -7,10 +7,9 @@ import { printResult } from '../output.ts';
 import { describeRegistration, followRegistration } from '../registration.ts';
 import { withTarget } from '../target.ts';
 
-/** `name` is a compose's ID, or a `latest-` name for the compose that it now points to. */
 export function register(name: string, options: CommonOptions): Promise<boolean> {
   return withTarget(options, {}, async (target) => {
-    const id = (name.startsWith('latest-') && (await getLatest(target.table, name))?.id) || name;
+    const id = await composeIdOf(target.table, name);
     const compose = await getCompose(target.table, id);
     if (!compose)
       throw new Error(`There is no compose ${name}. It may have expired. List them with: koji-mirror status`);

@@ -1,3 +1,4 @@
+import { composeIdOf } from '../../shared/compose/latest.ts';
 import { RunFollower } from '../follow.ts';
 import type { CommonOptions } from '../options.ts';
 import { counted, printResult } from '../output.ts';
@@ -8,11 +9,12 @@ export interface VerifyOptions extends CommonOptions {
   readonly repair?: boolean;
 }
 
-export async function verify(composeId: string | undefined, options: VerifyOptions): Promise<boolean> {
+export async function verify(name: string | undefined, options: VerifyOptions): Promise<boolean> {
   const follower = new RunFollower();
-  const run = await withTarget(options, { telemetry: follower }, (target) =>
-    follower.run(target, { kind: 'verify', repair: options.repair ?? false, composeId }),
-  );
+  const run = await withTarget(options, { telemetry: follower }, async (target) => {
+    const composeId = name && (await composeIdOf(target.table, name));
+    return follower.run(target, { kind: 'verify', repair: options.repair ?? false, composeId });
+  });
   printProblems(run);
   const { id, files, present: intact, fetched: repaired, failed, failures, error } = run;
   const ok = run.state === 'finished';

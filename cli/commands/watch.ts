@@ -9,10 +9,11 @@ import { getRun } from '../../shared/runs/run.ts';
 import { SILENT } from '../../shared/telemetry.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { interrupted } from '../interrupt.ts';
+import { isMirror } from '../local/directory.ts';
 import { openLocalMirror } from '../local/mirror.ts';
 import { keepWatching, watchOnce } from '../local/watcher.ts';
 import { TERMINAL_LOG } from '../log.ts';
-import { type CommonOptions, loadConfig } from '../options.ts';
+import { type CommonOptions, configFileOf, loadConfig } from '../options.ts';
 import { printNote, printResult } from '../output.ts';
 import { describeRegistration, followRegistration } from '../registration.ts';
 import { describeTag, printProblems, summaryOf } from '../run-summary.ts';
@@ -27,7 +28,9 @@ export async function watch(options: WatchOptions): Promise<boolean> {
   if (options.interval < 1) throw new UsageError('--interval must be at least 1 second.');
   const config = loadConfig(options);
   const names = watchesOf(config).map(({ id }) => id);
-  if (names.length === 0 && config.composes.every(({ trigger }) => trigger === 'manual')) {
+  // A look also lets go of the tags that have left the configuration, the last of them too.
+  const lettingGo = options.once && configFileOf(options) !== undefined && isMirror(options.local);
+  if (!lettingGo && names.length === 0 && config.composes.every(({ trigger }) => trigger === 'manual')) {
     throw new UsageError(
       `Nothing to watch. List tags in ${options.config ?? DEFAULT_CONFIG_FILE}, or give a compose a trigger.`,
     );
@@ -48,6 +51,7 @@ export async function watch(options: WatchOptions): Promise<boolean> {
 async function once(mirror: Mirror, { json }: WatchOptions, signal: AbortSignal): Promise<boolean> {
   const seen = await watchOnce(mirror, signal);
   const runs: FullReport[] = [];
+  const composed: string[] = [];
   for (const id of seen.runs) {
     const run = await getRun(mirror, id);
     if (run) runs.push(await fullReportOf(mirror, run));
@@ -55,6 +59,7 @@ async function once(mirror: Mirror, { json }: WatchOptions, signal: AbortSignal)
     // Its registration in Koji is queued as the run is settled, and would end with this process.
     await advanceRun(mirror, run);
     const compose = await followRegistration(mirror, run.composeId);
+    if (compose) composed.push(`${compose.id} is ${compose.status}.`);
     for (const line of compose ? describeRegistration(composeReportOf(compose)) : []) printNote(line);
   }
   for (const run of runs) printProblems(run);
@@ -63,6 +68,8 @@ async function once(mirror: Mirror, { json }: WatchOptions, signal: AbortSignal)
   const ok = seen.error === undefined && runs.every((run) => run.state === 'finished');
   printResult(json, { ok, runs, tags, error: seen.error ?? null }, [
     ...runs.map(summaryOf),
+    ...composed,
+    ...(tags.length + runs.length === 0 ? ['No tag is watched, and no compose is due.'] : []),
     ...tags.flatMap(describeTag),
   ]);
   return ok;

@@ -29,6 +29,11 @@ export async function getLatest(table: Table, name: string): Promise<Latest | un
   return item && parseLatest(item);
 }
 
+/** A `latest-` name stands for the compose that it now points to. Anything else is taken to be an ID. */
+export async function composeIdOf(table: Table, name: string): Promise<string> {
+  return (name.startsWith('latest-') && (await getLatest(table, name))?.id) || name;
+}
+
 export async function listLatest(table: Table): Promise<Latest[]> {
   const pointers: Latest[] = [];
   for await (const item of table.query(LATEST)) pointers.push(parseLatest(item));

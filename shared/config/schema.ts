@@ -12,7 +12,9 @@ const Days = z.int().max(36_500);
 const Koji = z.strictObject({
   hub: BaseUrl.describe("The URL of the hub's XML-RPC endpoint. Required."),
   topurl: BaseUrl.describe("The URL under which Koji's volume is served. Required."),
-  topdir: Path.optional().describe("The path of Koji's volume on the hosts that mount it. Default: none."),
+  topdir: Path.optional().describe(
+    "The path of Koji's volume on the hosts that mount it. It has no effect. Default: none.",
+  ),
   maxConnections: z.int().min(1).default(16).describe('The most connections open to Koji at once. Default: 16.'),
   redirectHosts: z
     .array(Host)

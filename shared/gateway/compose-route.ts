@@ -86,7 +86,7 @@ async function serveFile(
   const response = await (file.kojiPath === undefined
     ? gateway.deliver(object, request)
     : deliverMirrored(gateway, request, object, file));
-  if (!response) throw new Error(`${key} is missing or damaged. Run: koji-mirror verify --repair`);
+  if (!response) throw new Error(`${key} is missing or damaged. Run: koji-mirror verify ${compose.id} --repair`);
   return response;
 }
 

@@ -13,9 +13,12 @@ async function project(tags = [{ name: 'live', sigkeys }]) {
   hub.createTag('live');
   tagBuild(hub, 'live', 'first', '1', sigkeys);
   const cwd = tempDir();
-  writeFileSync(join(cwd, 'koji-mirror.yaml'), JSON.stringify({ koji: { hub: hub.hub, topurl: hub.topurl }, tags }));
+  const koji = { hub: hub.hub, topurl: hub.topurl };
+  const configure = (config) => writeFileSync(join(cwd, 'koji-mirror.yaml'), JSON.stringify({ koji, ...config }));
+  configure({ tags });
   return {
     hub,
+    configure,
     run: (...args) => runCli([...args, '--local', 'mirror'], { cwd }),
     start: (...args) => startCli([...args, '--local', 'mirror'], { cwd }),
     stored: () => Object.keys(filesIn(cwd, 'mirror', 'koji')).join(),
@@ -50,6 +53,19 @@ test('a message posted to serve prompts a running watch, long before its next po
   await expect.poll(stored, PATIENCE).toContain('second-1-1.noarch.rpm');
   watch.child.kill('SIGTERM');
   expect((await watch.ended).stderr).not.toMatch(/error/i);
+});
+
+test('--once names the compose that it made, and lets go of the last tag to leave the configuration', async () => {
+  const { run, configure } = await project();
+  const release = { name: 'Live', short: 'Live', version: '1' };
+  const compose = { name: 'live', tag: 'live', sigkeys, arches: ['x86_64'], release, type: 'test' };
+  configure({ composes: [{ ...compose, trigger: 'tag-change' }] });
+  expect((await run('watch', '--once')).stdout).toMatch(/Live-1-\d{8}\.t\.0 is FINISHED/);
+  expect(await run('verify', 'latest-Live-1')).toMatchObject({ status: 0 });
+  expect((await run('status', '--json')).json.tags).toHaveLength(1);
+  configure({});
+  expect(await run('watch', '--once')).toMatchObject({ status: 0, stdout: expect.stringContaining('No tag is') });
+  expect((await run('status', '--json')).json.tags).toEqual([]);
 });
 
 test('says so if there is nothing to watch', async () => {
