@@ -35,10 +35,13 @@ export class KojiSession {
   }
 
   call<T>(method: string, params: readonly unknown[], schema: z.ZodType<T>): Promise<T> {
+    const callnum = String(this.#callnum++);
     const headers = {
       'koji-session-id': String(this.#login['session-id']),
       'koji-session-key': this.#login['session-key'],
-      'koji-session-callnum': String(this.#callnum++),
+      'koji-session-callnum': callnum,
+      // A 1.35 hub reads only this name. Without it, a repeated import deletes the files of the first.
+      'koji-callnum': callnum,
     };
     return this.#koji.call(method, params, schema, { signal: this.#signal, headers });
   }

@@ -88,7 +88,7 @@ export async function importingHub(hub: TestHub) {
     }
     const session = sessions.get(Number(request.headers['koji-session-id']));
     if (session?.key !== request.headers['koji-session-key']) throw new KojiFault(1002, 'Invalid session');
-    const callnum = Number(request.headers['koji-session-callnum']);
+    const callnum = Number(request.headers['koji-callnum']);
     if (!(callnum > session.callnum)) throw new KojiFault(callnum === session.callnum ? 1009 : 1008, 'unable to retry');
     const result = loggedIn[method](params, session);
     if (WRITES.includes(method)) session.callnum = callnum;
