@@ -23,6 +23,8 @@ export interface DownloadOptions {
   /** The first byte wanted. @default 0 */
   readonly offset?: number;
   readonly signal?: AbortSignal;
+  /** For a request that completes work under a lease, which would lapse at the back of the queue. */
+  readonly urgent?: boolean;
   /** Called once, before any bytes, with the size of the whole file whatever the offset. */
   readonly onStart?: (totalBytes: number | undefined) => void;
 }
@@ -34,6 +36,7 @@ export class Download {
   readonly #url: URL;
   readonly #signal: AbortSignal;
   readonly #onStart: DownloadOptions['onStart'];
+  readonly #urgent: boolean;
   /** The next byte to yield. */
   #position: number;
   #version: FileVersion | undefined;
@@ -44,6 +47,7 @@ export class Download {
     this.#url = fileUrl(server.topurl, path);
     this.#signal = options.signal;
     this.#onStart = options.onStart;
+    this.#urgent = options.urgent ?? false;
     this.#position = options.offset ?? 0;
   }
 
@@ -125,9 +129,10 @@ export class Download {
   async #followRedirects(): Promise<HttpResponse> {
     const { transport, silenceMs } = this.#server;
     const headers = { 'accept-encoding': 'identity', ...rangeHeaders(this.#position, this.#version) };
+    const urgent = this.#urgent || this.#position > 0;
     let url = this.#url;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      const response = await transport.send({ url, headers, signal: this.#signal, silenceMs });
+      const response = await transport.send({ url, headers, urgent, signal: this.#signal, silenceMs });
       const { status } = response;
       if (status === 200 || status === 206 || (status === 416 && this.#position > 0)) return response;
       await response.discard();

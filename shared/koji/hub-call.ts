@@ -52,6 +52,7 @@ async function post(hub: Hub, body: Buffer, signal: AbortSignal, onItem: ItemMap
     url: hub.url,
     headers: { ...hub.headers, 'content-type': 'text/xml', 'accept-encoding': 'gzip' },
     body,
+    urgent: true,
     signal,
     silenceMs: hub.silenceMs,
     // The hub goes on with a query after its caller has left, so each repeat adds to the load that made it slow.

@@ -32,7 +32,7 @@ async function readStart({ mirror, signal }: Transfer, path: string, count: numb
   const chunks: Buffer[] = [];
   let sizeBytes = 0;
   try {
-    for await (const chunk of mirror.koji.download(path, { signal })) {
+    for await (const chunk of mirror.koji.download(path, { signal, urgent: true })) {
       chunks.push(chunk);
       sizeBytes += chunk.length;
       if (sizeBytes >= count) break;

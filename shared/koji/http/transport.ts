@@ -13,6 +13,8 @@ export interface HttpRequest extends ExchangeOptions {
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** Makes the request a POST. */
   readonly body?: Buffer;
+  /** Takes the next free connection, ahead of downloads that have yet to begin. */
+  readonly urgent?: boolean;
 }
 
 /** The way to one origin. */
@@ -64,7 +66,7 @@ export class Transport {
       bodyTimeout: 0,
     };
 
-    await this.#slots.take(signal);
+    await this.#slots.take(signal, request.urgent);
     const exchange = new Exchange(request, proxy, () => this.#slots.release());
     try {
       signal.throwIfAborted();
