@@ -29,6 +29,9 @@ const COMPRESSED = /\.(gz|tgz|xz|zst|bz2|zip|box|ova|squashfs|erofs|wsl|appx|oci
 const SCANS_MS = 3 * 60_000;
 const ONE_SCAN_MS = 9 * 60_000;
 
+/** Of the image's size. A larger rest saves a client next to nothing, and each compose would store it. */
+const LARGEST_REST = 0.9;
+
 /** The most that S3 copies in one request. An image with a larger rest has its recipe only in its first tree. */
 const COPY_LIMIT_BYTES = 5 * 1024 ** 3;
 
@@ -111,7 +114,9 @@ async function scan(
   );
   try {
     if (!whole || found.length === 0 || found[0]?.sha256 === image.sha256) return NO_RECIPE;
-    if (await draft.commit('absent')) return { head: { rest: written.result() }, rows: found };
+    const rest = written.result();
+    if (rest.sizeBytes > LARGEST_REST * image.sizeBytes) return NO_RECIPE;
+    if (await draft.commit('absent')) return { head: { rest }, rows: found };
   } finally {
     await draft.discard();
   }

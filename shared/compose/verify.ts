@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { mapLimited } from '../concurrency.ts';
 import { messageOf } from '../errors.ts';
 import type { Failure } from '../koji/files.ts';
-import { type ObjectStore, readObject } from '../storage/object-store.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
 import { readDirectories, readListing } from './directories.ts';
 import { digestFile, ManifestFile } from './manifest.ts';
 import { composeIndexKey, composeKey, DIGEST_PATH, GENERATOR_PATH, MANIFEST_PATH } from './names.ts';
@@ -15,19 +15,26 @@ export async function damagedFilesOf(
   { id, built }: Compose,
 ): Promise<{ checked: number; failures: Failure[] }> {
   const failures: Failure[] = [];
-  const intact = async (path: string, sha256: string | undefined): Promise<Buffer | undefined> => {
+  // Streamed, because the rest of an image can be larger than the planner's memory.
+  const intact = async (path: string, sha256: string | undefined, kept?: Buffer[]): Promise<boolean> => {
     const file = composeKey(id, path);
-    const body = await readObject(store, file);
-    if (body && createHash('sha256').update(body).digest('hex') === sha256) return body;
-    const message = `${file}: it is ${body ? 'not as it was written' : 'missing'}. Restore it, or compose again.`;
-    failures.push({ file, cause: body ? 'mismatch' : 'missing', message });
-    return undefined;
+    const object = await store.open(file);
+    const hash = createHash('sha256');
+    for await (const chunk of object?.body ?? []) {
+      hash.update(chunk);
+      kept?.push(chunk);
+    }
+    if (object && hash.digest('hex') === sha256) return true;
+    const message = `${file}: it is ${object ? 'not as it was written' : 'missing'}. Restore it, or compose again.`;
+    failures.push({ file, cause: object ? 'mismatch' : 'missing', message });
+    return false;
   };
 
-  const manifest = await intact(MANIFEST_PATH, built?.digest);
+  const chunks: Buffer[] = [];
+  const manifest = (await intact(MANIFEST_PATH, built?.digest, chunks)) && Buffer.concat(chunks);
   const files = manifest ? z.object({ files: z.array(ManifestFile) }).parse(JSON.parse(manifest.toString())).files : [];
   const made = files.filter(({ source }) => source === null);
-  await mapLimited(made, 2, async ({ path, sha256 }) => void (await intact(path, sha256)));
+  await mapLimited(made, 2, ({ path, sha256 }) => intact(path, sha256));
   await intact(
     DIGEST_PATH,
     createHash('sha256')

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -164,4 +165,16 @@ test('a tag-change compose follows the tags of its images', async () => {
     return (await listComposes(mirror.table)).filter(({ built }) => built).length;
   };
   expect([await composesAfter('1'), await composesAfter(), await composesAfter('2')]).toEqual([1, 1, 2]);
+});
+
+test('an image gets a recipe only if that saves a tenth of it', async () => {
+  const t = await start({ imageBuilds: [INSTALL] });
+  const rpm = t.hub.volume.get('packages/base/1.0/1.demo1/data/signed/2c1b0137/x86_64/base-1.0-1.demo1.x86_64.rpm');
+  for (const times of [4, 20])
+    addArchive(t.hub, INSTALL, `x${times}.iso`, { bytes: Buffer.concat([rpm, randomBytes(times * rpm.length)]) });
+  const { files } = await (await t.compose()).json('manifest');
+  expect(files.flatMap(({ path }) => /x\d+\.iso\.recipe\..*/.exec(path) ?? [])).toEqual([
+    'x4.iso.recipe.gz',
+    'x4.iso.recipe.json',
+  ]);
 });
