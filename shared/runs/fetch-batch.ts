@@ -7,8 +7,9 @@ import type { FetchJob } from './jobs.ts';
 
 const MAX_BUSY_DELAY_SECONDS = 30;
 
-/** When this many files of a batch cannot be had and none can, the other batches would fare no better. */
+/** When this many files of a batch, from several builds, cannot be had and none can, other batches would fare no better. */
 const OUTAGE_FILES = 50;
+const OUTAGE_BUILDS = 5;
 
 /** Mirrors a batch. What is under another's lease, or does not fit before the deadline, goes back on the queue. */
 export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSignal): Promise<void> {
@@ -53,7 +54,8 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
   }
   await finishBatch(mirror, rest);
   const unavailable = failures.filter((failure) => failure.cause === 'unavailable');
-  if (tally.fetched === 0 && unavailable.length >= OUTAGE_FILES) {
+  const builds = new Set(unavailable.map(({ file }) => /packages(\/[^/]+){3}/.exec(file)?.[0]));
+  if (tally.fetched === 0 && unavailable.length >= OUTAGE_FILES && builds.size >= OUTAGE_BUILDS) {
     await failRun(mirror, job.runId, `Koji delivers no files, so the rest were not tried. ${unavailable[0]?.message}`);
   }
 }

@@ -71,8 +71,12 @@ function failuresOf(entry: Entry, sigkeys: readonly string[]): Failure[] {
 }
 
 function fetchJobs({ limits, connections }: Mirror, runId: string, files: readonly KojiFile[]): FetchJob[] {
-  // Even of large files, a batch holds enough to use several connections.
-  const weigh = (file: KojiFile): number => Math.min(file.sizeBytes, limits.batchBytes / Math.max(4, connections));
+  // Even of large files, a batch holds enough to use several connections. But a staged file has to be read back
+  // within one invocation, so it shares that with no other.
+  const weigh = ({ sizeBytes }: KojiFile): number =>
+    sizeBytes > limits.stageOverBytes
+      ? limits.batchBytes
+      : Math.min(sizeBytes, limits.batchBytes / Math.max(4, connections));
   const groups = inBatches(files, weigh, limits.batchFiles, limits.batchBytes);
   return groups.map((group, batch) => ({ kind: 'fetch', ...newBatch(runId, batch), files: group }));
 }

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { importBuild, tagBuild } from '../../support/builds.ts';
 import { sha256, tempDir } from '../../support/cli.ts';
 import { SIGKEYS, startLocal, testHub } from '../../support/local.ts';
 import { makeRpm } from '../../support/make-rpm.ts';
@@ -178,4 +179,15 @@ test('a hub that answers with a web page is not taken for an empty tag', async (
   const { hub, sync } = await startLocal();
   hub.intercept(({ methods }, _, res) => methods?.includes('listTaggedRPMS') && res.end('<html>Log in</html>'));
   expect(await sync({ tag: 'demo1' })).toMatchObject({ state: 'failed', error: expect.stringMatching(/HTML/) });
+});
+
+test('a large build that cannot be read is no outage, and the other builds are mirrored', async () => {
+  const local = await startLocal({ hub: await testHub({ empty: true }), limits: { batchFiles: 50 } });
+  const { hub } = local;
+  hub.createTag('tag');
+  const names = Array.from({ length: 200 }, (_, n) => `part${n}`);
+  hub.tag('tag', importBuild(hub, 'huge', '1', names).nvr);
+  tagBuild(hub, 'tag', 'small');
+  hub.intercept(({ path }, _, res) => path?.startsWith('packages/huge/') && res.writeHead(403).end());
+  expect(await local.sync({ tag: 'tag', sigkeys: [] })).toMatchObject({ error: null, failed: 200, fetched: 1 });
 });

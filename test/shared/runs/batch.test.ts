@@ -35,14 +35,14 @@ test('duplicates of a batch that has to wait do not multiply with each hand-back
 });
 
 test('a worker at its deadline hands back only what is left', async () => {
-  const { world } = worldOf(12);
+  const { world } = worldOf(24);
   world.connections = 1;
   world.deadlineMs = MINUTE;
   world.koji.pieceMs = 30 * SECOND;
-  expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 12, present: 0 });
+  expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 24, present: 0 });
   const batches = world.queue.sent.filter((job) => job.kind === 'fetch');
   expect(batches.length).toBeGreaterThan(2);
-  for (const job of batches) expect(job.files.length + job.tally.fetched).toBe(12);
+  for (const job of batches) expect(job.files.length + job.tally.fetched).toBe(24);
 });
 
 test('a file that takes several invocations is resumed', async () => {
@@ -103,4 +103,10 @@ test('a file whose inherited chunks prove corrupt is fetched afresh in the same 
   });
   expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 1 });
   expect(world.scheduler.counts.Mismatches).toBe(1);
+});
+
+test('each file that will be staged has a batch to itself', async () => {
+  const { world } = worldOf(3, { stageOverBytes: 8192, chunkBytes: 4096 }, 10_000);
+  expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 3 });
+  expect(world.queue.sent.filter(({ kind }) => kind === 'fetch').map(({ files }) => files.length)).toEqual([1, 1, 1]);
 });
