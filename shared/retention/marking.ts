@@ -55,7 +55,7 @@ export async function takeStep(
     leaseOwner: undefined,
     leaseExpiresAtMs: undefined,
   };
-  if (!(await table.update(item, { ...unchanged, set: idle }))) return undefined;
+  if (!(await table.update(item, { ...unchanged, set: idle, add: { releases: 1 } }))) return undefined;
   // Only the version that was there before the write above. Reviving makes a new one, so a late tag cannot reach it.
   await store.tagIdle(key, object.version);
   return 'tagged';

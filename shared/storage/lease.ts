@@ -6,7 +6,6 @@ const RENEW_AFTER_MS = 60_000;
 
 // A retried write can fail against its own first attempt, so the owner may take its lease again.
 const CAN_ACQUIRE = 'attribute_not_exists(#leaseOwner) OR #leaseExpiresAtMs < :now OR #leaseOwner = :me';
-const IS_OWNER = '#leaseOwner = :me';
 
 export class LeaseLost extends Error {
   override readonly name = 'LeaseLost';
@@ -20,6 +19,7 @@ export class Lease {
   readonly #table: Table;
   readonly #key: Key;
   readonly #now: () => number;
+  readonly #releases: number;
   #renewedAtMs: number;
 
   private constructor(table: Table, key: Key, now: () => number, owner: string, item: Item, takenAtMs: number) {
@@ -28,6 +28,7 @@ export class Lease {
     this.#now = now;
     this.owner = owner;
     this.item = item;
+    this.#releases = Number(item.releases ?? 0);
     this.#renewedAtMs = takenAtMs;
   }
 
@@ -60,11 +61,15 @@ export class Lease {
 
   /** Changes the item and gives the lease up, in one write. False if the lease was no longer held. */
   release(set: Item = {}): Promise<boolean> {
-    return this.#write({ ...set, leaseOwner: undefined, leaseExpiresAtMs: undefined });
+    return this.#write({ ...set, leaseOwner: undefined, leaseExpiresAtMs: undefined, releases: this.#releases + 1 });
   }
 
   async #write(set: Item): Promise<boolean> {
-    const change = { set, condition: IS_OWNER, values: { me: this.owner } };
+    // A request that timed out can still arrive. If it is the one that took the lease, and comes after the release, it
+    // makes this owner the holder again. The count of releases keeps this owner's other late requests out even then.
+    const notReleased = this.#releases === 0 ? 'attribute_not_exists(#releases)' : '#releases = :releases';
+    const values = { me: this.owner, releases: this.#releases };
+    const change = { set, condition: `#leaseOwner = :me AND ${notReleased}`, values };
     return (await this.#table.update(this.#key, change, 'empty')) !== undefined;
   }
 }
