@@ -104,9 +104,3 @@ test('a file whose inherited chunks prove corrupt is fetched afresh in the same 
   expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 1 });
   expect(world.scheduler.counts.Mismatches).toBe(1);
 });
-
-test('each file that will be staged has a batch to itself', async () => {
-  const { world } = worldOf(3, { stageOverBytes: 8192, chunkBytes: 4096 }, 10_000);
-  expect(await world.run(syncOf('tag'))).toMatchObject({ state: 'finished', fetched: 3 });
-  expect(world.queue.sent.filter(({ kind }) => kind === 'fetch').map(({ files }) => files.length)).toEqual([1, 1, 1]);
-});

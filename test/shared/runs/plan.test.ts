@@ -45,7 +45,8 @@ function allFailed(job: FetchJob): FetchJob {
 test.each([
   ['small files by count', 450, 1000, [200, 200, 50]],
   ['larger files by bytes', 12, 100 * MIB, [5, 5, 2]],
-  ['huge files in fours, to use several connections', 9, 20_000 * MIB, [4, 4, 1]],
+  ['large files in fours, to use several connections', 9, 2000 * MIB, [4, 4, 1]],
+  ['each file that will be staged by itself', 3, 20_000 * MIB, [1, 1, 1]],
 ])('batches %s', async (_title, count, sizeBytes, lengths) => {
   const { batches } = await planned(Array(count).fill(sizeBytes));
   expect(batches.map((job) => job.files.length)).toEqual(lengths);

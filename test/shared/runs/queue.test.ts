@@ -83,10 +83,10 @@ describe('the pool', () => {
       await once(signal, 'abort');
       stopped.push(job.kind);
     });
-    await queue.send([fetchJob(0), fetchJob(1), fetchJob(2), planJob('run')]);
+    await queue.send([fetchJob(0), fetchJob(1), fetchJob(2), fetchJob(3), planJob('run')]);
     await vi.waitFor(() => expect(started).toContain('plan'));
     await queue.close();
-    expect(started).toEqual(['fetch', 'fetch', 'plan']);
+    expect(started).toEqual(['fetch', 'fetch', 'fetch', 'plan']);
     expect(stopped).toEqual(started);
   });
 });
