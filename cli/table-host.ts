@@ -9,7 +9,14 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Level } from 'level';
 import { errorCode, messageOf } from '../shared/errors.ts';
-import { ALREADY_HOSTED, type Endpoint, endpointFile, MISDIRECTED, TOKEN_HEADER } from './local/table-protocol.ts';
+import {
+  ALREADY_HOSTED,
+  databaseFolder,
+  type Endpoint,
+  endpointFile,
+  MISDIRECTED,
+  TOKEN_HEADER,
+} from './local/table-protocol.ts';
 
 const DRAIN_MS = 5_000;
 
@@ -32,7 +39,7 @@ await election.open().catch((error: Error) => {
 
 const { closeDatabase, openDatabase, readWithoutThreads } = await import('./local/database.ts');
 readWithoutThreads();
-const database = await openDatabase(join(dir, 'table', 'data'));
+const database = await openDatabase(databaseFolder(dir));
 const token = randomUUID();
 let accepting = true;
 let underWay = 0;

@@ -5,6 +5,7 @@ import * as z from 'zod';
 import type { Config, ConfigInput } from '../../shared/config/schema.ts';
 import { errorCode, messageOf, UsageError } from '../../shared/errors.ts';
 import { FORMAT_VERSION, parseStored } from '../../shared/storage/format.ts';
+import { isMirror } from './table-protocol.ts';
 
 const NOTE_FILE = 'mirror.json';
 
@@ -52,10 +53,6 @@ export function prepareDirectory(dir: string, { koji, retention }: Config, remem
       throw new Error(`There is no space left for ${dir}. Free some, and run it again.`);
     throw new UsageError(`--local ${dir} cannot be used as a directory: ${messageOf(error)}`);
   }
-}
-
-export function isMirror(dir: string): boolean {
-  return existsSync(join(dir, 'table', 'data'));
 }
 
 export function requireMirror(dir: string): void {

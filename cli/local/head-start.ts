@@ -1,13 +1,12 @@
 // A table's host takes as long to start as a command's code takes to load, so the two are done side by side.
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { HostFinder } from './table-host-finder.ts';
+import { isMirror } from './table-protocol.ts';
 
 const unclaimed = new Map<string, HostFinder>();
 
 /** Only for a mirror that exists, so that a command which turns out to be wrong has made nothing. */
 export function giveHeadStart(dir: string): void {
-  if (!existsSync(join(dir, 'table', 'data'))) return;
+  if (!isMirror(dir)) return;
   const hosts = new HostFinder(dir);
   unclaimed.set(dir, hosts);
   // Whoever claims it gets the error.

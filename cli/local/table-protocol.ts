@@ -1,4 +1,5 @@
 // What the process that hosts a directory's table, and the commands that use it, have to agree on.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 
 export const TABLE_NAME = 'koji-mirror';
@@ -25,6 +26,14 @@ export function requestHeaders(action: string): Record<string, string> {
     'x-amz-date': '-',
     authorization: 'AWS4-HMAC-SHA256 Credential=local, SignedHeaders=host, Signature=none',
   };
+}
+
+export function databaseFolder(dir: string): string {
+  return join(dir, 'table', 'data');
+}
+
+export function isMirror(dir: string): boolean {
+  return existsSync(databaseFolder(dir));
 }
 
 export function endpointFile(dir: string): string {
