@@ -1,4 +1,6 @@
 import type { Failure, KojiFile } from '../koji/files.ts';
+import { placeOf } from '../koji/locate.ts';
+import { nvr } from '../koji/rpms.ts';
 import { fetchFiles } from '../mirror/fetch-files.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { finishBatch, handBack, isWanted, MAX_STALLS } from './batch.ts';
@@ -54,7 +56,8 @@ export async function fetchBatch(mirror: Mirror, job: FetchJob, signal: AbortSig
   }
   await finishBatch(mirror, rest);
   const unavailable = failures.filter((failure) => failure.cause === 'unavailable');
-  const builds = new Set(unavailable.map(({ file }) => /packages(\/[^/]+){3}/.exec(file)?.[0]));
+  const places = unavailable.map(({ file }) => placeOf(file.split('/')));
+  const builds = new Set(places.map((place) => (place?.kind === 'build' ? nvr(place) : undefined)));
   if (tally.fetched === 0 && unavailable.length >= OUTAGE_FILES && builds.size >= OUTAGE_BUILDS) {
     await failRun(mirror, job.runId, `Koji delivers no files, so the rest were not tried. ${unavailable[0]?.message}`);
   }
