@@ -20,7 +20,14 @@ describe('on Ceph, in a bucket without versions', () => {
     await createBucket(client, { name, props: {} }, false);
     return new S3Store(client, name);
   }
-  objectStoreContract(newStore, { conditions: true, multipartConditions: false, join: true, tags: true });
+  // Ceph answers a loser's first try with 500, and more rounds would use up the SDK's quota of retries.
+  objectStoreContract(newStore, {
+    conditions: true,
+    multipartConditions: false,
+    join: true,
+    tags: true,
+    raceRounds: 5,
+  });
 });
 
 describe("on Ceph behind the rehearsal's proxy, in a versioned bucket", () => {

@@ -13,6 +13,8 @@ export interface Capabilities {
   join: boolean;
   /** Has object tagging. */
   tags: boolean;
+  /** How many races of writers one client can go through. @default 10 */
+  raceRounds?: number;
 }
 
 const MIB = 1024 * 1024;
@@ -140,8 +142,7 @@ export function objectStoreContract(newStore: () => ObjectStore | Promise<Object
 
   test.runIf(can.conditions)('of writers that race with one precondition, exactly one wins', async () => {
     const store = await newStore();
-    // Ceph answers a loser's first try with 500, and more rounds would use up the SDK's quota of retries.
-    for (let round = 0; round < 5; round++) {
+    for (let round = 0; round < (can.raceRounds ?? 10); round++) {
       const existing = await store.head(KEY);
       const texts = Array.from({ length: 6 }, (_, writer) => `${round} ${writer}`);
       const won = await Promise.all(
