@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
 import { digestsOf } from '../support/cli.ts';
+import { nightly, only } from '../support/compose.ts';
 import { COMPLETE, FAILED, importingHub } from '../support/importing-hub.ts';
-import { SIGKEYS, testHub } from '../support/local.ts';
+import { testHub } from '../support/local.ts';
 import { pem } from '../support/loopback.ts';
 import { expected } from '../support/sample.ts';
 import { rehearse } from './rehearsal.ts';
 
-const release = { name: 'Demo Linux', short: 'Demo', version: '1' };
-const compose = { name: 'c', type: 'test', tag: 'demo1', sigkeys: SIGKEYS, arches: ['x86_64'], release };
+const compose = nightly({ name: 'c', type: 'test', tag: 'demo1' });
 
 test('a stack mirrors every build type, shows it to an operator, and writes the recipe of an image', async () => {
   const composes = [{ ...compose, variants: { Everything: { imageTags: ['demo1-artifacts'] } } }];
@@ -32,7 +32,7 @@ test('a stack refunds a registration that is dead-lettered, and registers the co
     maxWaitSeconds: 0,
     config: {
       koji: { hub: koji.url },
-      composes: [{ ...compose, variants: { Everything: { include: ['base'] } }, register: true }],
+      composes: [{ ...compose, ...only('base'), register: true }],
       stack: { kojiSecret: 'koji/tls' },
     },
     secrets: { 'koji/tls': JSON.stringify({ ca: pem('ca.crt'), cert: pem('client.crt'), key: pem('client.key') }) },
