@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { CreateTableCommand, DynamoDBClient, UpdateTimeToLiveCommand } from '@aws-sdk/client-dynamodb';
 import {
   CreateBucketCommand,
+  DeleteBucketLifecycleCommand,
   PutBucketLifecycleConfigurationCommand,
   PutBucketVersioningCommand,
   S3Client,
@@ -109,6 +110,8 @@ export async function createBucket(
     lifecycleRule(lifecycle ? rule : { ...rule, Status: 'Disabled' }),
   );
   await s3.send(withMd5(new PutBucketLifecycleConfigurationCommand({ Bucket, LifecycleConfiguration: { Rules } })));
+  // Ceph visits every bucket that has rules, even disabled ones. With many, it never gets to some within its short day.
+  if (!lifecycle) await s3.send(new DeleteBucketLifecycleCommand({ Bucket }));
 }
 
 /** From CloudFormation's spelling to the S3 API's. */
