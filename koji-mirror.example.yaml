@@ -1,4 +1,4 @@
-# Copy this file to koji-mirror.yaml and edit it. docs/configuration.md describes every key.
+# Copy this file to koji-mirror.yaml and edit it. docs/reference/configuration.md describes every key.
 
 koji:
   hub: https://koji.example.org/kojihub # "server" in a Koji client profile
@@ -19,20 +19,20 @@ composes:
     release: { name: Demo Linux, short: Demo, version: "1" }
     type: nightly # or production, test, ci, development
     trigger: tag-change # or manual (default), rate(6 hours), cron(0 3 * * ? *)
-    # publicKeys: [RPM-GPG-KEY-demo] # verify each RPM's signature: see docs/signatures.md
+    # publicKeys: [RPM-GPG-KEY-demo] # verify each RPM's signature: see docs/tasks/signatures.md
     # signing: { keyFile: signing-key.asc } # sign the metadata. A stack uses a KMS key instead
-    # gather: {} # follow dependencies: see docs/gathering.md
+    # gather: {} # follow dependencies: see docs/reference/gathering.md
     # comps: comps.xml
     variants: # default: Everything, with all packages
       Everything: {}
 
-# Other repositories to keep snapshots of: see docs/repositories.md.
+# Other repositories to keep snapshots of: see docs/tasks/repositories.md.
 # repos:
 #   - name: vendor
 #     url: https://cdn.vendor.example/el9/$basearch/os
 #     arches: [x86_64, aarch64]
 
-# For "koji-mirror relay": see docs/relay.md.
+# For "koji-mirror relay": see docs/tasks/relay.md.
 # relay:
 #   url: amqps://broker.example.org
 #   protocol: amqp-1.0 # or amqp-0-9-1, with topics in place of addresses
@@ -45,7 +45,7 @@ retention:
   composeDays: 30 # keep a compose this long
   graceDays: 7 # a deletion can be undone for this long
 
-# For "npx cdk deploy": see docs/deployment.md.
+# For "npx cdk deploy": see docs/tasks/deployment.md.
 stack:
   name: koji-mirror
   # kojiSecret: koji-mirror/koji # in Secrets Manager: Koji's CA and your client certificate

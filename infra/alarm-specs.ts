@@ -22,7 +22,7 @@ export interface AlarmSpec {
   readonly whenSilent?: boolean;
 }
 
-/** Each key is also the heading of an entry in docs/runbook.md. */
+/** Each key is also the heading of an entry in docs/tasks/runbook.md. */
 type AlarmSpecs = Record<string, AlarmSpec>;
 
 /** A metric reaches CloudWatch a little late, perhaps after its period has been judged. */

@@ -11,7 +11,7 @@ import type { Parts } from './parts.ts';
 
 export function createAlarms(parts: Parts, functions: Functions): { topic: Topic; alarms: Alarm[] } {
   const scope = new Construct(parts.scope, 'Alarms');
-  const { alarmEmails, runbookUrl = 'docs/runbook.md' } = parts.config.stack;
+  const { alarmEmails, runbookUrl = 'docs/tasks/runbook.md' } = parts.config.stack;
   // Not encrypted: CloudWatch cannot publish under the key that AWS manages for SNS.
   const topic = new Topic(scope, 'Topic', { enforceSSL: true });
   // Enforcing TLS replaces the topic's default policy, which is what let CloudWatch in.

@@ -30,7 +30,7 @@ export function kojiAccessOf(scope: Construct, config: Config, props: AccessProp
   if (localFile && !secret) {
     throw new UsageError(
       `koji.${localFile} is a file on this machine, and is never deployed. Put its content in a Secrets Manager ` +
-        'secret and name that in stack.kojiSecret, as docs/deployment.md shows.',
+        'secret and name that in stack.kojiSecret, as docs/tasks/deployment.md shows.',
     );
   }
   return { secret, repoSecrets: repoSecretsOf(scope, config), network: networkOf(scope, config.stack.vpc, props) };
@@ -44,7 +44,7 @@ function repoSecretsOf(scope: Construct, { repos }: Config): ISecret[] {
     if (localFile && repo.secret === undefined) {
       throw new UsageError(
         `The ${localFile} of the repository ${repo.name} is a file on this machine, and is never deployed. Put its ` +
-          'content in a Secrets Manager secret and name that in its secret, as docs/repositories.md shows.',
+          'content in a Secrets Manager secret and name that in its secret, as docs/tasks/repositories.md shows.',
       );
     }
     return importSecret(scope, `RepoSecret${at}`, repo.secret) ?? [];

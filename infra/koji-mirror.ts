@@ -34,7 +34,7 @@ export interface KojiMirrorProps {
    */
   readonly kojiSecret?: ISecret;
   /**
-   * Where the functions that talk to Koji run. They must reach the AWS services in docs/deployment.md from it too.
+   * Where the functions that talk to Koji run. They must reach the AWS services in docs/tasks/deployment.md from it too.
    * @default the one that `stack.vpc` names, or none
    */
   readonly vpc?: IVpc;

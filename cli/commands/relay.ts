@@ -17,7 +17,9 @@ export async function relay(options: RelayOptions): Promise<boolean> {
   const file = configFileOf(options);
   const config = file === undefined ? undefined : loadConfig(options);
   if (!config?.relay) {
-    throw new UsageError(`Which broker? Add a relay section to ${file ?? DEFAULT_CONFIG_FILE}: see docs/relay.md.`);
+    throw new UsageError(
+      `Which broker? Add a relay section to ${file ?? DEFAULT_CONFIG_FILE}: see docs/tasks/relay.md.`,
+    );
   }
   const { url: broker, protocol } = config.relay;
   const subscribe = (protocol === 'amqp-1.0' ? amqp10 : amqp091)(config.relay, process.env);

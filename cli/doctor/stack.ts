@@ -36,7 +36,7 @@ export function checkStack(options: CommonOptions): Promise<Finding[]> {
         probe = KojiProbe.and(DeployedSettings).parse(await invokeFunction(GatewayFunctionName, PROBE_EVENT));
         return "The gateway's function runs, and reaches its bucket, table and secrets.";
       },
-      'In a VPC, check the endpoints that docs/deployment.md lists.',
+      'In a VPC, check the endpoints that docs/tasks/deployment.md lists.',
     );
     return [
       functions,

@@ -5,7 +5,7 @@ import type { Findings } from './inspect.ts';
 
 export const FILE_HEADER: readonly string[] = [
   `# yaml-language-server: $schema=${packagePath('dist', 'koji-mirror.schema.json')}`,
-  `# Every key is described in ${packagePath('docs', 'configuration.md')}`,
+  `# Every key is described in ${packagePath('docs/reference/configuration.md')}`,
 ];
 
 /** Text from Koji stays one value, whatever it holds. */

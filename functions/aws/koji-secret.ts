@@ -31,7 +31,7 @@ async function readSecret<T extends object>(
     // The parser's own message would quote the private key.
     throw new Error(
       `The secret ${SecretId} must be a JSON object with one or more of "ca", "cert", "key" and ${lastField}, as text, ` +
-        `and nothing else. See docs/${page}.md.`,
+        `and nothing else. See docs/tasks/${page}.md.`,
     );
   }
 }

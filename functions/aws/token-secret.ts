@@ -47,7 +47,7 @@ async function readTokens(client: SecretsManagerClient, SecretId: string): Promi
     // The parser's own message could quote a token.
     throw new Error(
       `The secret ${SecretId} must be a JSON object with "token", and during a rotation "previous", each of at ` +
-        'least 16 characters. See docs/gateway.md.',
+        'least 16 characters. See docs/reference/gateway.md.',
     );
   }
 }

@@ -114,7 +114,7 @@ const Settings = z.strictObject({
     .default(() => [])
     .describe('Addresses that are sent the alarms. Default: none.'),
   runbookUrl: BaseUrl.optional().describe(
-    'Where your copy of docs/runbook.md is published, for the links in alarms. Default: they name the file.',
+    'Where your copy of docs/tasks/runbook.md is published, for the links in alarms. Default: they name the file.',
   ),
 });
 

@@ -11,7 +11,7 @@ export interface Trouble {
   readonly alarm: SharedAlarm;
 }
 
-/** What the functions report. Each key is also the heading of an entry in docs/runbook.md. */
+/** What the functions report. Each key is also the heading of an entry in docs/tasks/runbook.md. */
 export const TROUBLES: Readonly<Record<string, Trouble>> = {
   RunFailed: { meaning: 'A run failed, so the mirror may lack files.', metric: 'RunsFailed', alarm: 'Failure' },
   Mismatch: { meaning: 'Koji sent a file that failed verification.', metric: 'Mismatches', alarm: 'Failure' },

@@ -19,6 +19,8 @@ export interface Consumer {
   readonly name?: string | undefined;
   /** Whether they may cause fetches from Koji. */
   readonly mayFetch: boolean;
+  /** Whether they may see how the mirror is doing: its tags, runs, failures and storage. Never the public. */
+  readonly maySeeStatus?: boolean | undefined;
   /** The names of the only composes that they may read. Without this, they may read all that is stored. */
   readonly composes?: readonly string[] | undefined;
 }
@@ -44,12 +46,14 @@ export function unauthorized(message: string): HttpError {
 
 /** Throws HttpError if the client may not even read. A token never gives less than having none. */
 export async function authorize(access: Access, request: Request): Promise<Consumer> {
-  if (request.iamCaller !== undefined) return { name: request.iamCaller, mayFetch: true };
+  if (request.iamCaller !== undefined) return { name: request.iamCaller, mayFetch: true, maySeeStatus: true };
+  if (access === OPEN) return { mayFetch: true, maySeeStatus: true };
   const offered = offeredToken(request);
   const finding = offered === undefined ? undefined : holderOf(access, offered);
-  if (access.anonymous === 'fetch') return { name: (await finding?.catch(() => undefined))?.name, mayFetch: true };
+  if (access.anonymous === 'fetch')
+    return { ...(await finding?.catch(() => undefined)), mayFetch: true, composes: undefined };
   const holder = await finding;
-  if (access.anonymous === 'read') return { name: holder?.name, mayFetch: holder?.mayFetch ?? false };
+  if (access.anonymous === 'read') return { mayFetch: false, ...holder, composes: undefined };
   if (holder) return holder;
   if (offered !== undefined) throw unauthorized('That token is not valid.');
   const how = wantsHtml(request) ? '' : ' Send it as a Basic password or as a Bearer token.';
@@ -59,7 +63,9 @@ export async function authorize(access: Access, request: Request): Promise<Consu
 export async function holderOf(access: Access, secret: string): Promise<Consumer | undefined> {
   const token = await access.findToken?.(secret);
   if (token) return { name: token.sk, mayFetch: token.mayFetch, composes: token.composes };
-  return isOneOf(secret, await access.tokens()) ? { name: STACK_TOKEN_NAME, mayFetch: true } : undefined;
+  return isOneOf(secret, await access.tokens())
+    ? { name: STACK_TOKEN_NAME, mayFetch: true, maySeeStatus: true }
+    : undefined;
 }
 
 export function mayRead({ composes }: Consumer, { name }: { readonly name: string }): boolean {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createProgram } from '../../cli/program.ts';
 import { packagePath } from '../../shared/runtime/package-root.ts';
 
-const manual = readFileSync(packagePath('docs/commands.md'), 'utf8');
+const manual = readFileSync(packagePath('docs/reference/commands.md'), 'utf8');
 const { commands, options: common } = createProgram(() => {});
 
 test.each(commands.map((command) => [command.name(), command]))(

@@ -20,7 +20,7 @@ test('each alarm goes to the topic and links to its own entry in the runbook, wh
       return /https:\/\/wiki\.test\/runbook#(\w+)$/.exec(alarm.AlarmDescription)[1];
     });
   });
-  const headings = [...readFileSync('docs/runbook.md', 'utf8').matchAll(/^### (\w+)$/gm)].map(([, name]) => name);
+  const headings = [...readFileSync('docs/tasks/runbook.md', 'utf8').matchAll(/^### (\w+)$/gm)].map(([, name]) => name);
   expect(new Set(anchors)).toEqual(new Set(headings.map((heading) => heading.toLowerCase())));
   expect(headings).toEqual(expect.arrayContaining(Object.keys(TROUBLES)));
 });

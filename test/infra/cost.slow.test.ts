@@ -6,7 +6,7 @@ import { byDefault, synth } from './synth.ts';
 
 /** The figures in a row of the cost page, by the start of its first cell. */
 function stated(label: string) {
-  const row = readFileSync('docs/benchmarks.md', 'utf8')
+  const row = readFileSync('docs/design/benchmarks.md', 'utf8')
     .split('\n')
     .find((line) => line.replaceAll('*', '').startsWith(`| ${label}`));
   return row

@@ -241,7 +241,7 @@ describe('reaching Koji', () => {
   });
 
   test('the deployment page lists an endpoint for each service that the functions in the VPC may call', () => {
-    const page = readFileSync('docs/deployment.md', 'utf8');
+    const page = readFileSync('docs/tasks/deployment.md', 'utf8');
     const rows = [...page.matchAll(/^\| `com\.amazonaws\.REGION\.([\w-]+)` +\|[^|]+\| (.*?) +\|$/gm)];
     const called = (config) => {
       const { entries, named } = synth({ ...config, stack: { vpc } });

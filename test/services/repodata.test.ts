@@ -57,7 +57,7 @@ function packagesOf(repository) {
   return packages;
 }
 
-/** All but the file's time, which createrepo_c takes from the disk. docs/repodata.md explains each kind. */
+/** All but the file's time, which createrepo_c takes from the disk. docs/reference/repodata.md explains each kind. */
 async function compare(packages) {
   const [ours, theirs] = [await write(packages), createrepo(packages)].map(packagesOf);
   const result = { onlyOurs: [], differences: [], compared: 0 };

@@ -21,7 +21,7 @@ function storedMb(dir: string) {
 /** From a tag's change to the new `latest`, by `watch --once`. BENCH_RELEASED names the released build's main.js. */
 export async function recompose(bench: Bench) {
   const released = process.env.BENCH_RELEASED;
-  check(released !== undefined, 'BENCH_RELEASED is not set. See docs/benchmarks.md');
+  check(released !== undefined, 'BENCH_RELEASED is not set. See docs/design/benchmarks.md');
 
   const measure = async (rpms: number, contenders: { name: string; cli: string; compose?: object }[]) => {
     const koji = await startKoji(bench);

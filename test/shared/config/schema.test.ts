@@ -6,7 +6,7 @@ import * as z from 'zod';
 import { readConfigFile } from '../../../shared/config/file.ts';
 import { Config } from '../../../shared/config/schema.ts';
 
-const page = readFileSync('docs/configuration.md', 'utf8').replace(/ +\|/g, ' |');
+const page = readFileSync('docs/reference/configuration.md', 'utf8').replace(/ +\|/g, ' |');
 
 function keysOf(shape, path = []) {
   const inner = [shape.items, shape.additionalProperties].filter(Boolean).flatMap((child) => keysOf(child, path));

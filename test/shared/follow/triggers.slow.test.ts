@@ -154,7 +154,9 @@ test('a cron schedule waits for its time', async () => {
 test('announcements have the documented shape, and wake the watcher', async () => {
   const { composesAfter, announced } = await composing({ quietSeconds: 0 });
   await composesAfter(0);
-  const [, example] = /```json\n(\{\n {2}"source".*?)```/s.exec(readFileSync(packagePath('docs/following.md'), 'utf8'));
+  const [, example] = /```json\n(\{\n {2}"source".*?)```/s.exec(
+    readFileSync(packagePath('docs/tasks/following.md'), 'utf8'),
+  );
   const shapeOf = (value) =>
     value?.constructor === Object
       ? Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, shapeOf(inner)]))

@@ -1,0 +1,19 @@
+import type { Declaring } from './declaring.ts';
+
+export function declareInspecting({ command, all, done }: Declaring): void {
+  command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
+    async (run) => done(await (await import('../commands/status.ts')).status(run, all({}))),
+  );
+
+  command(
+    'show <nvr>',
+    'show where a build came from, and which of its files are mirrored',
+    'show hello-container-1-1 --local ./mirror',
+  ).action(async (nvr) => done(await (await import('../commands/show.ts')).show(nvr, all({}))));
+
+  command(
+    'why <compose-id> <package>',
+    'show what brought a package into a compose, or kept it out',
+    'why latest-Demo-1 libfoo --local ./mirror',
+  ).action(async (id, name) => done(await (await import('../commands/why.ts')).why(id, name, all({}))));
+}
