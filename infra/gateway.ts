@@ -3,6 +3,9 @@ import { type FunctionUrl, FunctionUrlAuthType, type Function as Lambda } from '
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { ASSEMBLED_PREFIX } from '../shared/catalog/own-files.ts';
 import { SNAPSHOT_LIST_ENDING } from '../shared/catalog/snapshots.ts';
+import { contentsKey } from '../shared/catalog/contents.ts';
+import { reasonsKey } from '../shared/catalog/reasons.ts';
+import { PACK_PREFIX } from '../shared/mirror/header-packs.ts';
 import { LEASE_MS } from '../shared/storage/lease.ts';
 import { createFunction } from './mirror-function.ts';
 import type { Parts } from './parts.ts';
@@ -39,6 +42,10 @@ export function createGateway(parts: Parts): GatewayParts {
       'composes/',
       'index/composes/',
       `index/lists/*${SNAPSHOT_LIST_ENDING}`,
+      // Changelogs, and the packages of a compose that has no index of them.
+      PACK_PREFIX,
+      contentsKey('*'),
+      reasonsKey('*'),
       'runs/staged/',
       'runs/*/failures/',
       ASSEMBLED_PREFIX,
@@ -46,9 +53,9 @@ export function createGateway(parts: Parts): GatewayParts {
     readsVersions: SERVED_PREFIXES,
     writes: ['koji/', 'retained/', 'repos/', 'index/headers/', 'runs/staged/', ASSEMBLED_PREFIX],
     table: {
-      GetItem: ['object#*', 'mirror', 'run', 'compose', 'latest', 'repo', 'snapshot'],
-      BatchGetItem: ['object#*', 'latest'],
-      Query: ['compose', 'compose-order', 'latest', 'token', 'repo', 'snapshot', 'externals'],
+      GetItem: ['object#*', 'mirror', 'run', 'compose', 'latest', 'repo', 'snapshot', 'watcher', 'sweep'],
+      BatchGetItem: ['object#*', 'latest', 'compose'],
+      Query: ['compose', 'compose-order', 'latest', 'token', 'repo', 'snapshot', 'externals', 'tag', 'trigger', 'refresh', 'run', 'open-run'],
       UpdateItem: ['object#*', 'connection#*'],
       PutItem: ['run', 'open-run'],
     },

@@ -4,6 +4,8 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { DEPENDENCIES_PATH } from '../shared/catalog/gathering.ts';
 import { WARNINGS_PATH } from '../shared/catalog/warnings.ts';
+import { packageIndexKey } from '../shared/catalog/package-index-file.ts';
+import { PACK_PREFIX } from '../shared/mirror/header-packs.ts';
 import { UPLOADS_PREFIX } from '../shared/mirror/uploads.ts';
 import { lackingKey } from '../shared/sync/list-kind.ts';
 import { statementsOf } from './grants.ts';
@@ -35,6 +37,8 @@ export function createOperatorPolicy(parts: Parts, invoked: readonly IFunction[]
         reads: [
           'runs/*/failures/',
           'index/lists/',
+          packageIndexKey('*'),
+          PACK_PREFIX,
           `composes/*/${DEPENDENCIES_PATH}`,
           `composes/*/${WARNINGS_PATH}`,
           'koji/*/metadata.json',

@@ -11,7 +11,7 @@ const LAYERS = [
   ['shared/mirror'],
   ['shared/runs', 'shared/catalog'],
   ['shared/sync', 'shared/compose', 'shared/verify', 'shared/retention', 'shared/repos'],
-  ['shared/follow', 'shared/recover', 'shared/deployment'],
+  ['shared/follow', 'shared/recover', 'shared/compare', 'shared/deployment'],
   ['shared/jobs', 'shared/gateway'],
   ['cli', 'functions', 'infra'],
 ];

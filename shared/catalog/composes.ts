@@ -51,6 +51,8 @@ export const Compose = z.object({
       generatorDigest: z.string().optional(),
       /** The same for the manifest's signature. */
       signatureDigest: z.string().optional(),
+      /** Absent for a compose of an earlier release, which has no package index. */
+      packageIndexDigest: z.string().optional(),
       packages: z.number(),
       bytes: z.number(),
       /** Absent unless dependencies were looked at. */

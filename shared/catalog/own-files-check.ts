@@ -9,6 +9,7 @@ import { readIndexedFiles } from './directories.ts';
 import { digestFile, ManifestFile } from './manifest.ts';
 import { composeIndexKey, composeKey, DIGEST_PATH, GENERATOR_PATH, MANIFEST_PATH } from './names.ts';
 import { openOwnFile, PatchBroken } from './own-files.ts';
+import { damagedPackageIndex } from './package-index-file.ts';
 import { MANIFEST_SIGNATURE_PATH } from './trust.ts';
 
 /** Checks the manifest against its digest, and against the manifest the compose's own files and the gateway's index. */
@@ -61,7 +62,12 @@ export async function damagedFilesOf(
     const message = `${file}: the index that ${id} is served by cannot be used. Restore it, or compose again. (${fault})`;
     failures.push({ file, cause: 'mismatch', message });
   }
-  // With the manifest, its digest and signature, the index and the generator metadata.
+  const file = built?.packageIndexDigest && (await damagedPackageIndex(store, id, built.packageIndexDigest));
+  if (file) {
+    const message = `${file}: it is missing or not as it was written, so diff and search are slow for ${id}. Restore it, or compose again.`;
+    failures.push({ file, cause: 'mismatch', message });
+  }
+  // With the manifest, its digest and signature, the indexes as one, and the generator metadata.
   return { checked: made.length + (built?.generatorDigest ? 4 : 3) + (built?.signatureDigest ? 1 : 0), failures };
 }
 

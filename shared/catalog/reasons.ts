@@ -123,6 +123,12 @@ function rowsOf(
   return rows;
 }
 
+/** Each tree's name, with its rows by package. */
+export function* reasonsByTree({ head, rows }: Reasons): Generator<[string, Map<string, ReasonRow>]> {
+  const packages = labelsOf(head);
+  for (const packed of rows) yield [packed.tree, rowsOf(packages, head.rules, packed)];
+}
+
 /** The packages that a rule kept out of some tree. */
 export function keptOut({ head, rows: trees }: Reasons): Set<string> {
   const withRules = trees.filter(({ leftOut }) => leftOut.some((rule) => rule >= 0));
@@ -139,6 +145,16 @@ export interface Explanation {
   readonly included: boolean;
   /** From the package back to what the configuration asked for, or the one rule that kept it out. */
   readonly chain: readonly { readonly package: string; readonly reason: string }[];
+}
+
+/** `rows` are those of one tree, by package. */
+export function chainOf(label: string, rows: ReadonlyMap<string, ReasonRow>): Explanation['chain'] {
+  const labels = new Set([label]);
+  for (const each of labels) labels.add(rows.get(each)?.by ?? label);
+  return [...labels].flatMap((each) => {
+    const { chosen, by } = rows.get(each) ?? {};
+    return chosen === undefined ? [] : [{ package: each, reason: by ? `${chosen} ${by}` : chosen }];
+  });
 }
 
 /** `wanted` is a name, `name.arch`, a glob of either, or a file's name. Gives an answer for each tree. */
@@ -166,12 +182,7 @@ export function explain({ head, rows }: Reasons, wanted: string): Explanation[] 
             : 'because the tree does not take its arch');
         return { tree, package: label, included: false, chain: [{ package: label, reason }] };
       }
-      const links = new Set([row]);
-      for (const { by = '' } of links) links.add(own.get(by) ?? row);
-      const chain = [...links].flatMap(({ package: name, chosen, by }) =>
-        chosen === undefined ? [] : [{ package: name, reason: by ? `${chosen} ${by}` : chosen }],
-      );
-      return { tree, package: label, included: true, chain };
+      return { tree, package: label, included: true, chain: chainOf(label, own) };
     });
   });
 }

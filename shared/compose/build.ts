@@ -4,6 +4,11 @@ import { type Contents, contentDigest } from '../catalog/contents.ts';
 import { DEPENDENCIES_PATH } from '../catalog/gathering.ts';
 import { digestFile, manifestJson, totalsOf } from '../catalog/manifest.ts';
 import { CHANGES_PATH, DIGEST_PATH, GENERATOR_PATH, MANIFEST_PATH } from '../catalog/names.ts';
+import { writePackageIndex } from '../catalog/package-index-file.ts';
+import { Reasons, reasonsKey } from '../catalog/reasons.ts';
+import { readDocument } from '../storage/documents.ts';
+import { unlessDamaged } from '../storage/format.ts';
+import { indexRows } from './index-rows.ts';
 import { WARNINGS_PATH } from '../catalog/warnings.ts';
 import type { Failure } from '../koji/files.ts';
 import { kojiKey, retainedKey } from '../mirror/records.ts';
@@ -19,7 +24,7 @@ import { fixContents } from './fix-contents.ts';
 import { generatorMetadata } from './generator-build.ts';
 import { misreadHeaders } from './header-check.ts';
 import { writeImages } from './image-manifests.ts';
-import { storedPackages } from './packages.ts';
+import { type StoredPackage, storedPackages } from './packages.ts';
 import { composeInfo, modulesJson } from './productmd.ts';
 import { productmdJson } from './productmd-json.ts';
 import { writeRecipes } from './recipes.ts';
@@ -28,7 +33,7 @@ import { rpmsJson } from './rpms-json.ts';
 import { shrinkProblem } from './shrink-guard.ts';
 import { signMetadata } from './sign-metadata.ts';
 import { writeTreeFiles } from './tree-files.ts';
-import { treesOfCompose } from './trees.ts';
+import { type Tree, treesOfCompose } from './trees.ts';
 import { ComposeWriter } from './writer.ts';
 
 export const ComposeJob = z.object({ kind: z.literal('compose'), runId: z.string() });
@@ -92,6 +97,7 @@ async function writeCompose(
   ])
     warnings.push(warning);
 
+  const packageIndexDigest = await indexPackages(mirror, compose, contents, packages, trees);
   await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config, head.images));
   await writer.writeLarge('compose/metadata/rpms.json', rpmsJson(compose, trees, packages));
   await writeImages(writer, compose, head, rows);
@@ -125,6 +131,7 @@ async function writeCompose(
     contentDigest: content,
     generatorDigest: generated.sha256,
     signatureDigest,
+    packageIndexDigest,
     brokenDependencies: head.gathering?.report.brokenCount,
     warningCount: new Set(warnings).size || undefined,
     checkedAtMs: head.kept ? (await getCompose(mirror.table, head.kept.id))?.built?.checkedAtMs : compose.startedAtMs,
@@ -135,6 +142,17 @@ async function writeCompose(
     set: { built, trust, buildsOn: head.base === undefined ? undefined : [head.base] },
   });
   return undefined;
+}
+
+async function indexPackages(
+  { store }: Runner,
+  { id, runId }: Compose,
+  { head, rows }: Contents,
+  packages: readonly StoredPackage[],
+  trees: readonly Tree<StoredPackage>[],
+): Promise<string | undefined> {
+  const reasons = head.gathering && (await unlessDamaged(readDocument(store, reasonsKey(runId), Reasons)));
+  return writePackageIndex(store, id, indexRows({ head, rows, packages, trees, reasons }), head.base);
 }
 
 /** Adds to the run's root what neither its file list nor its base holds. */

@@ -3,11 +3,10 @@
 import { nsvc, type TreeModule } from '../catalog/compose-list.ts';
 import { packReasons, type ReasonRow, type Reasons, type TreeReasons } from '../catalog/reasons.ts';
 import type { ComposeConfig } from '../config/compose.ts';
-import type { VariantConfig } from '../config/variant.ts';
+import type { NameRules } from '../catalog/package-index.ts';
 import { categoryOf } from '../gather/rules.ts';
 import type { VariantTree } from '../gather/variants.ts';
 import { multilibArches, rpmArches } from '../koji/arches.ts';
-import type { KojiGroup } from '../koji/groups.ts';
 import { nvra } from '../koji/rpms.ts';
 import type { DependencyEntry } from '../rpm/dependency-entry.ts';
 import { anyOf, matcher } from '../rpm/name-patterns.ts';
@@ -46,8 +45,7 @@ export function reasonsOfGathered(
 
 /** For a compose that takes packages by their names alone. */
 export function reasonsOfListed(
-  config: ComposeConfig,
-  groups: readonly KojiGroup[],
+  { variants, groups }: NameRules,
   trees: readonly Tree<Package>[],
   packages: readonly Package[],
   modules: readonly TreeModule[] = [],
@@ -55,7 +53,7 @@ export function reasonsOfListed(
   const explained = trees.map(({ variant, arch, binary, debug, source }): TreeReasons => {
     const rows: ReasonRow[] = [];
     const arches = [...rpmArches(arch), 'noarch', 'src', 'nosrc'];
-    const settings = config.variants[variant] as VariantConfig;
+    const settings = variants[variant] as NameRules['variants'][string];
     const asks = [
       ...settings.include.map((pattern) => [matcher(pattern), `by the include pattern ${pattern}`] as const),
       ...groupsOf(settings, groups).map(
@@ -96,6 +94,10 @@ export function reasonsOfListed(
 
 function moduleRows(modules: readonly TreeModule[], variant: string, arch: string): ReasonRow[] {
   return modulesOf(modules, { variant, arch }).flatMap((module) =>
-    module.packages.map((label) => ({ package: label, chosen: `as a part of the module ${nsvc(module)}` })),
+    module.packages.map((label) => ({ package: label, chosen: asPartOf(nsvc(module)) })),
   );
+}
+
+export function asPartOf(module: string): string {
+  return `as a part of the module ${module}`;
 }

@@ -56,7 +56,7 @@ export function selectTrees<P extends Package>(
 }
 
 /** The groups that a variant names, with those that they require. */
-export function groupsOf(variant: VariantConfig, groups: readonly KojiGroup[]): KojiGroup[] {
+export function groupsOf(variant: Pick<VariantConfig, 'groups'>, groups: readonly KojiGroup[]): KojiGroup[] {
   const names = new Set(variant.groups);
   for (const name of names) {
     for (const required of groups.find((group) => group.name === name)?.requiredGroups ?? []) names.add(required);
@@ -132,7 +132,7 @@ function chosenFrom<K, V>(found: ReadonlyMap<K, V>, key: K, variant: string): V 
   return value;
 }
 
-function treeOf<P extends Package>(
+export function treeOf<P extends Package>(
   { variant, arch }: Pick<Tree<P>, 'variant' | 'arch'>,
   packages: readonly P[],
 ): Tree<P> {

@@ -18,6 +18,7 @@ import {
   parseComposeId,
 } from '../catalog/names.ts';
 import { readOwnFile } from '../catalog/own-files.ts';
+import { packageIndexDigest } from '../catalog/package-index-file.ts';
 import { MANIFEST_SIGNATURE_PATH } from '../catalog/trust.ts';
 import { WARNINGS_PATH, Warnings } from '../catalog/warnings.ts';
 import { ComposeConfig } from '../config/compose.ts';
@@ -110,6 +111,7 @@ export async function readStoredCompose(
     contentDigest: manifest?.contentDigest ?? '',
     generatorDigest,
     signatureDigest: digestOf(MANIFEST_SIGNATURE_PATH),
+    packageIndexDigest: await packageIndexDigest(store, id),
     ...(report && { brokenDependencies: report.broken.length }),
     ...(warned && { warningCount: warned.warnings.length }),
     ...totalsOf(files, changes ?? null),

@@ -4,7 +4,7 @@ import type { Header } from './header.ts';
 import type { RpmDependency, RpmPackage } from './package.ts';
 import { DependencyTags, SignatureTag, Tag } from './tags.ts';
 
-const CHANGELOG_ENTRIES = 10;
+export const CHANGELOG_ENTRIES = 10;
 const FLAG_EQUAL = 8;
 const FLAG_STRONG = 1 << 27;
 

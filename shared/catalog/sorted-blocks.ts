@@ -1,0 +1,89 @@
+// Rows in order of key, as a tree of small blocks. A block is read only when it is needed, and has a digest of all the
+// rows under it, so two trees are compared by reading only where they differ.
+import { mapLimited } from '../runtime/concurrency.ts';
+
+export interface Row<Value> {
+  readonly key: string;
+  readonly value: Value;
+}
+
+export interface Block<Value> {
+  /** That of the first row under it. */
+  readonly key: string;
+  readonly digest: string;
+  /** At 0 it holds rows, and above that blocks. */
+  readonly level: number;
+  read(): Promise<Sorted<Value>>;
+}
+
+/** In order of key. Plain rows will do, for what is not stored as blocks. */
+export type Sorted<Value> = readonly (Row<Value> | Block<Value>)[];
+
+const READS_AT_ONCE = 16;
+
+function isBlock<Value>(item: Row<Value> | Block<Value> | undefined): item is Block<Value> {
+  return item !== undefined && 'digest' in item;
+}
+
+/** The position of the last item that begins at or before `key`, or -1. */
+function placeOf(items: Sorted<unknown>, key: string): number {
+  return items.findLastIndex((item) => item.key <= key);
+}
+
+export async function findValue<Value>(items: Sorted<Value>, key: string): Promise<Value | undefined> {
+  const item = items[placeOf(items, key)];
+  if (isBlock(item)) return findValue(await item.read(), key);
+  return item?.key === key ? item.value : undefined;
+}
+
+/** Without the items that have nothing after `key`. */
+function itemsAfter<Value>(items: Sorted<Value>, key: string): Sorted<Value> {
+  const at = placeOf(items, key);
+  return items.slice(isBlock(items[at]) ? at : at + 1);
+}
+
+export async function* keysAfter(items: Sorted<unknown>, key: string): AsyncGenerator<string> {
+  for (const item of itemsAfter(items, key)) {
+    if (isBlock(item)) yield* keysAfter(await item.read(), key);
+    else yield item.key;
+  }
+}
+
+/** The rows after `after` that only one side has, or that differ. */
+export async function* differingRows<Value>(
+  sides: readonly [Sorted<Value>, Sorted<Value>],
+  after: string,
+): AsyncGenerator<{ key: string; values: (Value | undefined)[] }> {
+  // Each side's next item is the last of its stack.
+  const stacks = sides.map((items) => itemsAfter(items, after).toReversed());
+  for (;;) {
+    const tops = stacks.map((stack) => stack.at(-1));
+    const [key] = tops.flatMap((top) => top?.key ?? []).sort();
+    if (key === undefined) return;
+    const firsts = tops.map((top) => (top?.key === key ? top : undefined));
+    const blocks = firsts.filter(isBlock);
+    if (blocks.length === 0) {
+      const values = firsts.map((row, side) => row && (stacks[side]?.pop() as Row<Value>).value);
+      if (JSON.stringify(values[0]) !== JSON.stringify(values[1])) yield { key, values };
+    } else if (blocks[0]?.digest === blocks[1]?.digest) {
+      for (const stack of stacks) stack.pop();
+    } else {
+      const level = Math.max(...blocks.map((block) => block.level));
+      const opened = await Promise.all(
+        firsts.map(async (first, side) => {
+          if (!isBlock(first) || first.level < level) return [];
+          const items = itemsAfter(await first.read(), after);
+          stacks[side]?.splice(-1, 1, ...items.toReversed());
+          return items.filter(isBlock);
+        }),
+      );
+      if (opened.every((side) => side.length > 0)) await readAhead(opened.flat());
+    }
+  }
+}
+
+/** A block that only one side has will be needed, and S3 is slow to give them one by one. */
+async function readAhead(blocks: readonly Block<unknown>[]): Promise<void> {
+  const unshared = blocks.filter((block) => !blocks.some((other) => other !== block && other.digest === block.digest));
+  await mapLimited(unshared, READS_AT_ONCE, (block) => block.read());
+}
