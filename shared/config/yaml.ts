@@ -16,6 +16,7 @@ import {
 import { UsageError } from '../runtime/errors.ts';
 import { type Problem, problemsError } from './problems.ts';
 import { formatPath, type KeyPath, shapeAt } from './shape.ts';
+import { BARE_NAME, booleanOf, needsOnlyName, takesBoolean, takesNameList } from './shorthands.ts';
 
 const MAX_ALIASES = 1000;
 const MAX_VALUES = 100_000;
@@ -63,8 +64,12 @@ export function readYaml(text: string, file: string): YamlSource {
   // Only the first: the parser's later errors mostly follow from it.
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
+    const line = lineAt(error.pos[0]);
     const general = `not valid YAML (${error.message}). Check the indentation, quotes and brackets here and just above.`;
-    fail(lineAt(error.pos[0]), SYNTAX_MESSAGES[error.code] ?? general);
+    fail(
+      line,
+      SYNTAX_MESSAGES[error.code] ?? quotingHint(text.split('\n')[line - 1]?.slice(0, 500) ?? '', text) ?? general,
+    );
   }
 
   const lines = new Map<string, number>();
@@ -87,15 +92,22 @@ export function readYaml(text: string, file: string): YamlSource {
     if (!isAlias(node)) return node;
     const line = nodeLine(node);
     if (++aliases > MAX_ALIASES) fail(line, `aliases are used over ${MAX_ALIASES} times. Write the values out.`);
-    return node.resolve(document) ?? fail(line, `no anchor &${node.source} comes before this alias. Add it above.`);
+    const { source } = node;
+    const unknown = `${quoteIt(`*${source}`)} If it is meant as an alias, no anchor &${source} comes before it.`;
+    return node.resolve(document) ?? fail(line, unknown);
   }
 
   function convert(written: unknown, path: KeyPath): unknown {
     const node = follow(written);
     count(node, path);
-    const wanted = shapeAt(path)?.type;
+    const shape = shapeAt(path);
+    const wanted = shape?.type;
     if (wanted === 'object' && ++sections > MAX_SECTIONS) {
       fail(nodeLine(written), `the file has over ${MAX_SECTIONS} tags, composes and other sections. List fewer.`);
+    }
+    if (isSeq(node) && takesNameList(path.at(-1), shape) && node.items.every(isBareName)) {
+      for (const item of node.items) count(item, path);
+      return Object.fromEntries(node.items.map(({ source }) => [source, {}]));
     }
     if (isSeq(node)) {
       return node.items.map((item, index) => {
@@ -110,7 +122,9 @@ export function readYaml(text: string, file: string): YamlSource {
       return wanted === 'array' && shapeAt([...path, 0])?.type === 'object' ? [] : null;
     }
     if (wanted === 'array') return [convert(node, [...path, 0])];
-    return isMap(node) ? Object.fromEntries(entriesOf(node, path, 0)) : scalarValue(node, wanted);
+    if (isMap(node)) return Object.fromEntries(entriesOf(node, path, 0));
+    if (needsOnlyName(shape) && isBareName(node)) return { name: node.source };
+    return (takesBoolean(shape) ? booleanOf(node.source ?? '') : undefined) ?? scalarValue(node, wanted);
   }
 
   function entriesOf(map: YAMLMap, path: KeyPath, mergeDepth: number): [string, unknown][] {
@@ -178,6 +192,23 @@ function weightOf(token: string): number {
   if (token === '[' || token === '{') return 2;
   // Each line and each escape in a long value costs as much as a token.
   return token.length === 1 ? 1 : token.split(/[\n\\]/, MAX_TOKENS + 1).length;
+}
+
+/** Globs, comps groups and RPM macros start with characters that mean something else to YAML. */
+function quotingHint(line: string, text: string): string | undefined {
+  const unquoted = line.replace(/"[^"]*"|'[^']*'|\s#.*/g, '');
+  // A value that starts with a mark, or has a [range] beside other characters.
+  const special = /(?<=^|[\s,[])(?:[*@%!][^\s,\]]*|[\w.*+-]+\[[^\s,\]]+\][^\s,\]]*|\[[^\s,[\]]+\][\w.*+-]+)/g;
+  const value = unquoted.match(special)?.find((each) => each === '*' || !text.includes(`&${each.slice(1)}`));
+  return value && quoteIt(value);
+}
+
+function quoteIt(value: string): string {
+  return `YAML does not read ${value} as text. Put it in quotes: "${value}".`;
+}
+
+function isBareName(node: unknown): node is Scalar {
+  return isScalar(node) && node.value !== null && BARE_NAME.test(node.source ?? '');
 }
 
 function scalarValue({ source = '', value }: Scalar, wanted: unknown): unknown {

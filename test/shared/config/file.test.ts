@@ -109,6 +109,22 @@ describe('a good file', () => {
     expect(read(`${KOJI}tags:\ncomposes:\nretention:\n`)).toEqual(read(KOJI));
   });
 
+  test('may give a tag or a variant by its name alone', () => {
+    expect(read(`${KOJI}tags: [a, 1.10, no, {name: b}]`).tags).toEqual(
+      ['a', '1.10', 'no', 'b'].map((name) => ({ name, sigkeys: [] })),
+    );
+    expect(read(`${KOJI}tags: a`).tags).toEqual([{ name: 'a', sigkeys: [] }]);
+    expect(read(compose('variants: [A, B]'))).toEqual(read(compose('variants: {A: {}, B: {}}')));
+  });
+
+  test.each([
+    ...['yes', 'Yes', 'ON', '"true"'].map((word) => [word, true]),
+    ...['no', 'NO', 'off', '"false"'].map((word) => [word, false]),
+  ])('may write %s for %s', (word, value) => {
+    const [tag] = read(`${KOJI}tags: [{name: yes, logs: ${word}, externalRepos: ${word}}]`).tags;
+    expect(tag).toMatchObject({ name: 'yes', logs: value, externalRepos: value });
+  });
+
   test('follows aliases and merges', () => {
     const tags = '- &a {name: a, sigkeys: &k [01234567]}\n- {name: b, <<: *a}\n- {name: c, sigkeys: *k}';
     expect(read(`${KOJI}tags:\n${tags}`).tags).toEqual(
@@ -197,7 +213,15 @@ describe('a bad file', () => {
     [`${KOJI}tags:\n- name: “a”`, ':3: tags[0].name: "“a”" is not a tag name'],
     [`${KOJI}tags: [a`, ':2: not valid YAML'],
     [`${KOJI}---\ntags: []`, ':2: a second YAML document'],
-    [`${KOJI}tags: *none`, ':2: no anchor &none'],
+    [`${KOJI}tags: *none`, 'no anchor &none comes before it'],
+    ...['*-devel', '*', '*.i686', '@core', '%name', '!foo', 'python[23]-*', '[a-c]*'].map((glob) => [
+      compose(`variants: {A: {packages: [hello, ${glob}]}}`),
+      `:3: YAML does not read ${glob} as text. Put it in quotes: "${glob}".`,
+    ]),
+    [`${KOJI}tags:\n- name: a\n  types:\n  - *-devel\n`, ':5: YAML does not read *-devel as text'],
+    [`${KOJI}tags:\n- name a`, ':3: tags[0]: found "name a". Write "key: value" pairs'],
+    [`${KOJI}tags: a,b`, 'found "a,b". Write "key: value" pairs'],
+    [`${KOJI}tags: [{name: a, logs: maybe}]`, 'found "maybe". Write true or false'],
     [`${KOJI}tags: &a [*a]`, ':2: the file expands to over'],
     [`${KOJI}retention: &a {<<: *a}`, ':2: "<<" cannot merge this'],
     [`a0: &a0 x\n${bomb}`, 'aliases are used over 1000 times'],
