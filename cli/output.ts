@@ -1,16 +1,32 @@
-/** Text from Koji must not be able to move the cursor or retitle the terminal. */
+/** Control characters, line breaks, direction marks, and spaces with no width. */
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}\u200b\ufeff]/gu;
+
+/** Text from Koji must not be able to move the cursor, start a line of its own, or reverse the text around it. */
 export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return text.replace(UNPRINTABLE, (character) => {
+    if (character === '\n') return '\\n';
+    return character <= '\xff' ? `\\x${hexOf(character, 2)}` : `\\u${hexOf(character, 4)}`;
+  });
 }
 
-/** The result of a command, on standard output: one JSON object, or lines for people. */
+function hexOf(character: string, digits: number): string {
+  return character.charCodeAt(0).toString(16).padStart(digits, '0');
+}
+
+/** JSON.stringify escapes only the ASCII ones. A program reads the same value either way. */
+function printableJson(result: object): string {
+  const escaped = (character: string): string => (character === '\n' ? character : `\\u${hexOf(character, 4)}`);
+  return JSON.stringify(result, null, 2).replace(UNPRINTABLE, escaped);
+}
+
+/** The result of a command, on standard output: one JSON object, or lines for people. Each stays one line. */
 export function printResult(json: boolean | undefined, result: object, lines: readonly string[]): void {
-  process.stdout.write(`${json ? JSON.stringify(result, null, 2) : printable(lines.join('\n'))}\n`);
+  process.stdout.write(`${json ? printableJson(result) : lines.map(printable).join('\n')}\n`);
 }
 
-/** Progress and problems, on standard error. */
+/** Progress and problems, on standard error. An error may have several lines. */
 export function printNote(text: string): void {
-  process.stderr.write(`${printable(text)}\n`);
+  process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
 }
 
 export function formatBytes(bytes: number): string {
@@ -23,7 +39,8 @@ export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function columns(rows: readonly (readonly string[])[]): string[] {
+export function columns(cells: readonly (readonly string[])[]): string[] {
+  const rows = cells.map((row) => row.map(printable));
   const width = (column: number): number => rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0);
   const widths = rows[0]?.map((_, column) => width(column)) ?? [];
   return rows.map((row) =>

@@ -1,7 +1,7 @@
 import type { TagReport } from '../shared/follow/report.ts';
 import type { FullReport } from '../shared/runs/report.ts';
 import type { RunReport } from '../shared/runs/report-format.ts';
-import { counted, formatBytes, printNote } from './output.ts';
+import { counted, formatBytes, printable, printNote } from './output.ts';
 
 const FAILURES_SHOWN = 50;
 
@@ -11,13 +11,14 @@ export function summaryOf(run: RunReport): string {
   if (run.kind === 'externals') return `${title}: ${run.state === 'finished' ? 'listed' : run.state}`;
   const snapshot = run.snapshot && `. ${run.snapshot === run.id ? 'New snapshot' : 'Still snapshot'} ${run.snapshot}`;
   const skipped = run.skipped > 0 ? `, ${run.skipped} skipped, as Koji keeps no file` : '';
-  const counts = `${run.fetched} fetched, ${run.present} already there, ${run.rebuilt} rebuilt, ${run.failed} failed`;
+  const joined = run.rebuilt > 0 ? ` (${run.rebuilt} as a plain RPM plus its signature)` : '';
+  const counts = `${run.fetched} fetched${joined}, ${run.present} already there, ${run.failed} failed`;
   return `${title}: ${counts}${skipped}, ${formatBytes(run.bytes)}${snapshot ?? ''}`;
 }
 
 /** Says on standard error what went wrong in a run, if anything did. */
 export function printProblems({ id, subject, error, failures }: FullReport): void {
-  for (const { message } of failures.slice(0, FAILURES_SHOWN)) printNote(message);
+  for (const { message } of failures.slice(0, FAILURES_SHOWN)) printNote(printable(message));
   if (failures.length > FAILURES_SHOWN) {
     printNote(
       `... and ${counted(failures.length - FAILURES_SHOWN, 'more file')}. See all with: koji-mirror status ${id}`,

@@ -4,7 +4,7 @@ import { hubReaderOf } from '../../shared/mirror/hub-reader.ts';
 import { interrupted } from '../interrupt.ts';
 import { kojiClient } from '../local/mirror.ts';
 import { type CommonOptions, loadConfig } from '../options.ts';
-import { columns, counted, printNote, printResult } from '../output.ts';
+import { columns, counted, printable, printNote, printResult } from '../output.ts';
 import { withTarget } from '../target.ts';
 
 const RPMS_SHOWN = 20;
@@ -21,7 +21,7 @@ export function show(nvr: string, options: CommonOptions): Promise<boolean> {
       const provenance = await provenanceOf(koji, build, signal);
       const inventory = await inventoryOf(hubReaderOf({ koji, store, config }, signal), table, build);
       const ok = inventory.problems.length === 0;
-      for (const problem of inventory.problems) printNote(problem);
+      for (const problem of inventory.problems) printNote(printable(problem));
       printResult(options.json, { ok, ...provenance, ...inventory }, [...origin(provenance), '', ...held(inventory)]);
       return ok;
     } finally {
@@ -79,7 +79,7 @@ function listed(rpms: readonly ComponentRpm[]): string[] {
 
 function held({ files, metadataOnly }: BuildInventory): string[] {
   const how = ({ verifiedBy, rebuilt }: InventoryFile): string =>
-    `${verifiedBy === 'none' ? 'nothing' : (verifiedBy ?? '')}${rebuilt ? ', rebuilt' : ''}`;
+    `${verifiedBy === 'none' ? 'nothing' : (verifiedBy ?? '')}${rebuilt ? ' (plain RPM plus signature)' : ''}`;
   const rows = [
     ...files.map((file) => [file.state, how(file), file.type, file.path]),
     ...metadataOnly.map((name) => ['no file in Koji', '', '', name]),

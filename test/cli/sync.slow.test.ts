@@ -18,7 +18,7 @@ test('a tag is mirrored and summed up, and status lists the run with no Koji giv
   const kib = (listed.reduce((sum, file) => sum + file.size, 0) / 1024).toFixed(1);
   expect(await sync('demo1', ...sigkeyFlags(SIGKEYS))).toMatchObject({
     status: 0,
-    stdout: `demo1 at event ${hub.lastEvent()}: 34 fetched, 0 already there, 4 rebuilt, 0 failed, ${kib} KiB\n`,
+    stdout: `demo1 at event ${hub.lastEvent()}: 34 fetched (4 as a plain RPM plus its signature), 0 already there, 0 failed, ${kib} KiB\n`,
     stderr: '',
   });
   expect(files()).toEqual(digestsOf(listed));
