@@ -4,30 +4,41 @@ import { join, resolve } from 'node:path';
 import { parseConfig } from '../../shared/config/file.ts';
 import type { Config } from '../../shared/config/schema.ts';
 import type { FullReport } from '../../shared/runs/report.ts';
-import { UsageError } from '../../shared/runtime/errors.ts';
+import { errorCode, UsageError } from '../../shared/runtime/errors.ts';
 import { packagePath } from '../../shared/runtime/package-root.ts';
+import { interrupted, untilAborted } from '../interrupt.ts';
 import { isMirror } from '../local/layout.ts';
 import { openLocalMirror } from '../local/mirror.ts';
 import type { CommonOptions } from '../options.ts';
-import { printNote, printResult } from '../output.ts';
+import { columns, printNote, printResult } from '../output.ts';
 import { RunFollower } from '../run-follower.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
+import { loadRows } from '../sample/rows.ts';
 import { type SampleHub, startSampleHub } from '../sample/server.ts';
+import { loadVolume } from '../sample/volume.ts';
 import { type Composed, runCompose } from './compose.ts';
 
 const TAG = 'demo1-updates';
 const SIGKEYS = ['2c1b0137', 'c34e90cf'];
+const KOJI_PORT = 8090;
+const KEY_FILE = 'RPM-GPG-KEY-demo';
 
 type Say = (...lines: string[]) => void;
 
-export async function demo(options: CommonOptions): Promise<boolean> {
+export interface DemoOptions extends CommonOptions {
+  readonly kojiOnly?: boolean;
+  readonly port?: number;
+}
+
+export async function demo(options: DemoOptions): Promise<boolean> {
   if ((options.stack ?? options.hub ?? options.topurl ?? options.profile ?? options.config) !== undefined) {
-    throw new UsageError('The demo brings its own Koji and configuration. It takes only --local and --json.');
+    throw new UsageError('The demo brings its own Koji and configuration. It takes no --stack, --config or address.');
   }
+  if (options.kojiOnly) return runKoji(options);
   const dir = resolve(options.local ?? mkdtempSync(join(tmpdir(), 'koji-mirror-demo-')));
   if (isMirror(dir)) throw new UsageError(`${dir} is a mirror already. Give the demo a new directory.`);
   const say: Say = (...lines) => (options.json ? printNote(lines.join('\n')) : printResult(false, {}, lines));
-  const sample = await startSampleHub();
+  const sample = await startSample(options.port ?? 0);
   say(`A small sample Koji is running at ${sample.hub}.`);
   const { runs, compose } = await tour(dir, configFor(sample), say).finally(() => sample.close());
 
@@ -37,12 +48,47 @@ export async function demo(options: CommonOptions): Promise<boolean> {
   return ok;
 }
 
+async function runKoji({ port = KOJI_PORT, local, json }: DemoOptions): Promise<boolean> {
+  if (local !== undefined) throw new UsageError('--koji-only makes no mirror. Leave out --local.');
+  const signal = interrupted();
+  const { hub, topurl, close } = await startSample(port);
+  const publicKey = `${topurl}/${KEY_FILE}`;
+  printResult(json, { hub, topurl, publicKey, tag: TAG }, [
+    'A small sample Koji is running. Stop it with Ctrl-C.',
+    ...columns([
+      ['  Hub', hub],
+      ['  Topurl', topurl],
+      ['  Public keys', publicKey],
+      ['  A tag to try', TAG],
+    ]),
+  ]);
+  await untilAborted(signal);
+  await close();
+  return true;
+}
+
+async function startSample(port: number): Promise<SampleHub> {
+  const files = loadVolume().set(KEY_FILE, Buffer.from(sampleKeys().join('')));
+  return startSampleHub({ koji: { ...loadRows(), files }, port }).catch((error: unknown) => {
+    throw new UsageError(`Port ${port} cannot be used (${errorCode(error)}). Choose another with --port.`);
+  });
+}
+
+function sampleKeys(): string[] {
+  return SIGKEYS.map((key) => readFileSync(packagePath('cli/sample/data/keys', `${key}.asc`), 'utf8'));
+}
+
 function configFor({ hub, topurl }: SampleHub): Config {
-  const publicKeys = SIGKEYS.map((key) => readFileSync(packagePath('cli/sample/data/keys', `${key}.asc`), 'utf8'));
   const release = { name: 'Demo Linux', short: 'Demo', version: '1' };
   const nightly = { name: 'nightly', type: 'nightly', tag: TAG, sigkeys: SIGKEYS, arches: ['x86_64', 'aarch64'] };
   const variants = { Core: { groups: ['core'] }, Everything: { lookaside: ['Core'] } };
-  const compose = { ...nightly, release, publicKeys, comps: packagePath('cli/sample/data/comps.xml'), variants };
+  const compose = {
+    ...nightly,
+    release,
+    publicKeys: sampleKeys(),
+    comps: packagePath('cli/sample/data/comps.xml'),
+    variants,
+  };
   return parseConfig({ koji: { hub, topurl }, composes: [compose] });
 }
 
@@ -96,7 +142,7 @@ function nextSteps(dir: string): string[] {
     `   dnf -y --noplugins --installroot ${at('root')} --releasever 1 --setopt reposdir=${at('repos')} install hello`,
     '',
     'To mirror a real Koji:',
-    `   ${command} sync TAG --sigkey KEY --hub https://HOST/kojihub --topurl https://HOST/kojifiles --local DIR`,
+    `   ${command} init TAG --hub https://HOST/kojihub --topurl https://HOST/kojifiles`,
   ];
 }
 

@@ -20,8 +20,14 @@ export function describeSigning({ sigkeys, sampled, unsigned, rpms }: Findings):
   ];
 }
 
-/** A configuration file that mirrors the tag, with a compose to switch on. */
-export function configText(koji: Config['koji'], tag: string, findings: Findings): string {
+export interface FirstCompose {
+  readonly name: string;
+  /** Files or URLs. */
+  readonly publicKeys: readonly string[];
+}
+
+/** A configuration file that mirrors the tag. If no compose is asked for, it has one in comments. */
+export function configText(koji: Config['koji'], tag: string, findings: Findings, compose?: FirstCompose): string {
   const sigkeys = findings.sigkeys.filter(({ suggested }) => suggested).map(({ sigkey }) => sigkey);
   const arches = list(findings.arches.length > 0 ? findings.arches : ['x86_64']);
   const given = (['hub', 'topurl', 'topdir', 'caFile', 'certFile', 'keyFile'] as const).flatMap((key) => {
@@ -35,6 +41,18 @@ export function configText(koji: Config['koji'], tag: string, findings: Findings
           `    sigkeys: ${list(sigkeys)}`,
         ]
       : ['    # With no sigkeys, the plain files are mirrored.', '    # sigkeys: ["1234abcd"]'];
+  const composeLines = [
+    'composes:',
+    `  - name: ${quoted(compose?.name ?? 'nightly')}`,
+    `    tag: ${quoted(tag)}`,
+    `    sigkeys: ${list(sigkeys)}`,
+    `    publicKeys: ${list(compose?.publicKeys ?? [])} # files or URLs. Every RPM is verified with them, and dnf gets them`,
+    `    arches: ${arches}`,
+    '    release: { name: My Linux, short: My, version: "1" }',
+    '    type: nightly',
+    '    trigger: tag-change # or manual, rate(6 hours), cron(0 3 * * ? *)',
+    '    # signing: { keyFile: signing-key.asc } # signs the metadata. A stack uses a KMS key instead',
+  ];
   return [
     ...FILE_HEADER,
     '',
@@ -48,16 +66,7 @@ export function configText(koji: Config['koji'], tag: string, findings: Findings
     ...signing,
     `    # arches: ${arches} # noarch and src come along; default: all`,
     '',
-    '# composes:',
-    '#   - name: nightly',
-    `#     tag: ${quoted(tag)}`,
-    `#     sigkeys: ${list(sigkeys)}`,
-    '#     publicKeys: [] # a file or URL for each sigkey. Every RPM is verified with them, and dnf gets them',
-    `#     arches: ${arches}`,
-    '#     release: { name: My Linux, short: My, version: "1" }',
-    '#     type: nightly',
-    '#     trigger: tag-change # or manual, rate(6 hours), cron(0 3 * * ? *)',
-    '#     # signing: { keyFile: signing-key.asc } # signs the metadata. A stack uses a KMS key instead',
+    ...composeLines.map((line) => (compose ? line : `# ${line}`)),
     '',
     'retention:',
     '  idleDays: 14 # keep a file this long after its last use',

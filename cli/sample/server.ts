@@ -22,6 +22,8 @@ export interface SampleHubOptions {
   readonly koji?: Koji;
   /** @default those of Koji 1.35.3 */
   readonly methods?: Map<string, Method>;
+  /** @default any free one */
+  readonly port?: number;
   /** Sees each request first, as a proxy would. Resolves to true if it has answered. */
   readonly front?: (request: SampleRequest, req: IncomingMessage, res: ServerResponse) => Promise<boolean>;
 }
@@ -33,9 +35,9 @@ export interface SampleHub {
   close(): Promise<void>;
 }
 
-/** Serves a read-only Koji, hub and files, on a free loopback port. */
+/** Serves a read-only Koji, hub and files, on loopback. */
 export async function startSampleHub(options: SampleHubOptions = {}): Promise<SampleHub> {
-  const { koji = { ...loadRows(), files: loadVolume() }, methods = sampleMethods(), front } = options;
+  const { koji = { ...loadRows(), files: loadVolume() }, methods = sampleMethods(), port = 0, front } = options;
 
   async function answer(req: IncomingMessage, res: ServerResponse): Promise<void> {
     const request = await readRequest(req);
@@ -50,7 +52,7 @@ export async function startSampleHub(options: SampleHubOptions = {}): Promise<Sa
   const server = createServer({ keepAliveTimeout: 0 }, (req, res) => {
     answer(req, res).catch((error) => (res.headersSent ? res.destroy() : send(res, 400, 'text/plain', String(error))));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(port, '127.0.0.1'), 'listening');
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   return {
     hub: origin + HUB,

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readConfigFile } from '../../shared/config/file.ts';
+import { packagePath } from '../../shared/runtime/package-root.ts';
 import { digestsOf, filesIn, runCli, tempDir } from '../support/cli.ts';
 import { testHub } from '../support/local.ts';
 import { expected } from '../support/sample.ts';
@@ -10,7 +11,8 @@ async function init(tag: string, change = {}) {
   const hub = await testHub();
   const file = join(tempDir(), 'koji-mirror.yaml');
   const { hub: hubUrl, topurl } = { ...hub, ...(typeof change === 'function' ? change(hub) : change) };
-  const run = () => runCli(['init', tag, '--hub', hubUrl, '--topurl', topurl, '--config', file, '--json']);
+  const run = (...flags) =>
+    runCli(['init', tag, '--hub', hubUrl, '--topurl', topurl, '--config', file, '--json', ...flags]);
   return { file, run };
 }
 
@@ -28,6 +30,27 @@ test('writes a file that mirrors the tag, with the keys that cover it, and a com
   expect(readConfigFile(file).composes).toMatchObject([{ tag: 'demo1', arches: ['aarch64', 'i386', 'x86_64'] }]);
   expect(readConfigFile(file).composes[0].sigkeys).toEqual(['2c1b0137', 'c34e90cf']);
   expect(readFileSync(file, 'utf8')).toMatch(/^ {4}publicKeys: \[\]/m);
+});
+
+test('writes a compose with its keys, or says what is wrong with them and writes nothing', async () => {
+  const { file, run } = await init('demo1');
+  for (const [flags, message] of [
+    [['--public-key', 'https://keys.example.org/a'], '--public-key needs --compose'],
+    [['--compose', 'a b'], '"a b" is not a usable name'],
+    [['--compose', 'a', '--public-key', 'absent.asc'], 'absent.asc'],
+    [['--compose', 'a', '--public-key', packagePath('LICENSE')], 'this is not a public key'],
+  ]) {
+    expect(await run(...flags)).toMatchObject({ status: 2, stderr: expect.stringContaining(message) });
+    expect(existsSync(file)).toBe(false);
+  }
+  const keys = ['2c1b0137', 'c34e90cf'].flatMap((id) => [
+    '--public-key',
+    packagePath(`cli/sample/data/keys/${id}.asc`),
+  ]);
+  expect((await run('--compose', 'first', ...keys)).status).toBe(0);
+  expect(readConfigFile(file).composes[0].publicKeys).toHaveLength(2);
+  const { json } = await runCli(['compose', 'first', '--config', file, '--local', tempDir(), '--json']);
+  expect(json.status).toBe('FINISHED');
 });
 
 test('counts unsigned RPMs, and does not allow them', async () => {
