@@ -1,10 +1,10 @@
 import { Duration } from 'aws-cdk-lib';
 import { type FunctionUrl, FunctionUrlAuthType, type Function as Lambda } from 'aws-cdk-lib/aws-lambda';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { ASSEMBLED_PREFIX } from '../shared/catalog/own-files.ts';
-import { SNAPSHOT_LIST_ENDING } from '../shared/catalog/snapshots.ts';
 import { contentsKey } from '../shared/catalog/contents.ts';
+import { ASSEMBLED_PREFIX } from '../shared/catalog/own-files.ts';
 import { reasonsKey } from '../shared/catalog/reasons.ts';
+import { SNAPSHOT_LIST_ENDING } from '../shared/catalog/snapshots.ts';
 import { PACK_PREFIX } from '../shared/mirror/header-packs.ts';
 import { LEASE_MS } from '../shared/storage/lease.ts';
 import { createFunction } from './mirror-function.ts';
@@ -55,7 +55,20 @@ export function createGateway(parts: Parts): GatewayParts {
     table: {
       GetItem: ['object#*', 'mirror', 'run', 'compose', 'latest', 'repo', 'snapshot', 'watcher', 'sweep'],
       BatchGetItem: ['object#*', 'latest', 'compose'],
-      Query: ['compose', 'compose-order', 'latest', 'token', 'repo', 'snapshot', 'externals', 'tag', 'trigger', 'refresh', 'run', 'open-run'],
+      Query: [
+        'compose',
+        'compose-order',
+        'latest',
+        'token',
+        'repo',
+        'snapshot',
+        'externals',
+        'tag',
+        'trigger',
+        'refresh',
+        'run',
+        'open-run',
+      ],
       UpdateItem: ['object#*', 'connection#*'],
       PutItem: ['run', 'open-run'],
     },

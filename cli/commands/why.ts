@@ -43,7 +43,12 @@ async function reasonsOf({ store }: Mirror, { id, runId }: Compose): Promise<{ r
   const packages = storedPackages(contents.rows);
   const { config, groups, modules } = contents.head;
   return {
-    reasons: reasonsOfListed({ variants: config.variants, groups }, treesOfCompose(contents.head, packages), packages, modules),
+    reasons: reasonsOfListed(
+      { variants: config.variants, groups },
+      treesOfCompose(contents.head, packages),
+      packages,
+      modules,
+    ),
     isWhole: false,
   };
 }

@@ -63,7 +63,8 @@ export async function* differingRows<Value>(
     const firsts = tops.map((top) => (top?.key === key ? top : undefined));
     const blocks = firsts.filter(isBlock);
     if (blocks.length === 0) {
-      const values = firsts.map((row, side) => row && (stacks[side]?.pop() as Row<Value>).value);
+      for (const [side, row] of firsts.entries()) if (row) stacks[side]?.pop();
+      const values = firsts.map((row) => (row as Row<Value> | undefined)?.value);
       if (JSON.stringify(values[0]) !== JSON.stringify(values[1])) yield { key, values };
     } else if (blocks[0]?.digest === blocks[1]?.digest) {
       for (const stack of stacks) stack.pop();

@@ -62,5 +62,7 @@ async function readChangelog({ store, table }: Source, { lead }: IndexedVersion)
   if (changelog) return changelog;
   // A repair or a recovery stores headers again, and the file's record then says where.
   const records = await getRecords(table, [kojiKey(lead.path), retainedKey(lead.sha256)]);
-  return readAt([...records.values()].find(({ stored }) => stored?.sha256 === lead.sha256 && stored.header)?.stored?.header);
+  return readAt(
+    [...records.values()].find(({ stored }) => stored?.sha256 === lead.sha256 && stored.header)?.stored?.header,
+  );
 }

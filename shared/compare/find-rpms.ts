@@ -37,7 +37,9 @@ export async function findRpms(index: PackageIndex, wanted: string): Promise<Fou
   const keys = (await findValue(index.names, wanted)) ?? [];
   const sources = await Promise.all(keys.map((key) => findValue(index.sources, key)));
   const found = sources
-    .flatMap((source) => source?.versions.flatMap((build) => build.files.map((file) => ({ source, build, file }))) ?? [])
+    .flatMap(
+      (source) => source?.versions.flatMap((build) => build.files.map((file) => ({ source, build, file }))) ?? [],
+    )
     .filter(({ source, file }) => source.name === wanted || file.name === wanted)
     .sort(
       ({ file: a }, { file: b }) =>
@@ -55,7 +57,9 @@ export async function findRpms(index: PackageIndex, wanted: string): Promise<Fou
   const rpms = await Promise.all(
     found.slice(0, MOST_RPMS).map(async ({ source, build, file }): Promise<FoundRpm> => {
       const { name, version, arch } = file;
-      const trees = await Promise.all(file.trees.map(async (tree) => ({ tree, chain: await chainIn(tree, build, file) })));
+      const trees = await Promise.all(
+        file.trees.map(async (tree) => ({ tree, chain: await chainIn(tree, build, file) })),
+      );
       return { name, version, arch, source: source.name, module: source.module, trees };
     }),
   );

@@ -75,8 +75,12 @@ export async function searchPackage(
   return { composes: searched, suggestions: [...suggestions].sort().slice(0, MOST_SUGGESTIONS), next };
 }
 
-async function pageOf(table: Table, { names, after }: SearchOptions): Promise<{ composes: Compose[]; next: string | null }> {
-  const isWanted = (compose: Compose): boolean => compose.status === 'FINISHED' && (names?.includes(compose.name) ?? true);
+async function pageOf(
+  table: Table,
+  { names, after }: SearchOptions,
+): Promise<{ composes: Compose[]; next: string | null }> {
+  const isWanted = (compose: Compose): boolean =>
+    compose.status === 'FINISHED' && (names?.includes(compose.name) ?? true);
   const before = after !== undefined && /^\d+$/.test(after) ? Number(after) : undefined;
   const { composes, next } = await olderComposes(table, before, COMPOSES_A_PAGE, isWanted);
   const latest = before === undefined ? await listLatest(table) : [];

@@ -26,7 +26,12 @@ export function differencesOf(before: Source | undefined, after: Source | undefi
     else kept.push([gone.splice(at, 1)[0] as IndexedVersion, to]);
   }
 
-  const paired = (kind: Kind, from: IndexedVersion | undefined, to: IndexedVersion | undefined, notes: string[]): Paired => {
+  const paired = (
+    kind: Kind,
+    from: IndexedVersion | undefined,
+    to: IndexedVersion | undefined,
+    notes: string[],
+  ): Paired => {
     const difference = {
       kind,
       type,
@@ -94,7 +99,8 @@ export function listed(names: readonly string[]): string {
 type Match = readonly [label: string, from: readonly PackageFile[], to: readonly PackageFile[]];
 
 function matchesOf(type: Source['type'], from: IndexedVersion, to: IndexedVersion): Match[] {
-  const byLabel = ({ files }: IndexedVersion): Map<string, PackageFile[]> => groupBy(files, (file) => labelOf(type, file));
+  const byLabel = ({ files }: IndexedVersion): Map<string, PackageFile[]> =>
+    groupBy(files, (file) => labelOf(type, file));
   const [old, current] = [byLabel(from), byLabel(to)];
   const labels = [...new Set([...old.keys(), ...current.keys()])].sort();
   return labels.map((label) => [label, old.get(label) ?? [], current.get(label) ?? []]);

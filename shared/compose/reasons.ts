@@ -1,9 +1,9 @@
 // What `why` is answered from.
 
 import { nsvc, type TreeModule } from '../catalog/compose-list.ts';
+import type { NameRules } from '../catalog/package-index.ts';
 import { packReasons, type ReasonRow, type Reasons, type TreeReasons } from '../catalog/reasons.ts';
 import type { ComposeConfig } from '../config/compose.ts';
-import type { NameRules } from '../catalog/package-index.ts';
 import { categoryOf } from '../gather/rules.ts';
 import type { VariantTree } from '../gather/variants.ts';
 import { multilibArches, rpmArches } from '../koji/arches.ts';

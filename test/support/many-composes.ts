@@ -17,7 +17,12 @@ import { newRunId } from '../../shared/runs/run.ts';
 import { mapLimited } from '../../shared/runtime/concurrency.ts';
 import { makeRpm } from './make-rpm.ts';
 
-const RPMS = [['', 'src'], ['', 'x86_64'], ['-devel', 'x86_64'], ['-libs', 'x86_64']];
+const RPMS = [
+  ['', 'src'],
+  ['', 'x86_64'],
+  ['-devel', 'x86_64'],
+  ['-libs', 'x86_64'],
+];
 /** All that a first page reads. */
 const INDEXED = 10;
 const HOUR_MS = 3_600_000;
