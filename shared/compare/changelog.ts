@@ -4,15 +4,16 @@ import type { Mirror } from '../mirror/mirror.ts';
 import { getRecords, type HeaderLocation, kojiKey, retainedKey } from '../mirror/records.ts';
 import { CHANGELOG_ENTRIES } from '../rpm/describe.ts';
 import type { RpmPackage } from '../rpm/package.ts';
+import { unlessDamaged } from '../storage/format.ts';
 import { readObject } from '../storage/object-store.ts';
 import type { Difference } from './differences.ts';
 
 type Changelog = RpmPackage['changelog'];
-type Source = Pick<Mirror, 'store' | 'table'>;
+type Storage = Pick<Mirror, 'store' | 'table'>;
 
 /** `difference` with the entries that `to` has and `since` lacks. */
 export async function withChangelog(
-  mirror: Source,
+  mirror: Storage,
   difference: Difference,
   since: IndexedVersion,
   to: IndexedVersion,
@@ -48,10 +49,10 @@ export function newEntries(old: Changelog, current: Changelog): Changelog {
   return current.filter(({ timeSeconds }) => timeSeconds >= earliest);
 }
 
-async function readChangelog({ store, table }: Source, { lead }: IndexedVersion): Promise<Changelog | undefined> {
+async function readChangelog({ store, table }: Storage, { lead }: IndexedVersion): Promise<Changelog | undefined> {
   if (!lead) return undefined;
   const readAt = async (header: HeaderLocation | undefined): Promise<Changelog | undefined> => {
-    const member = header && (await readObject(store, header.pack, { offset: header.offset, length: header.length }));
+    const member = header && (await unlessDamaged(readObject(store, header.pack, header)));
     try {
       return member && unpackHeader(member, lead.sha256).changelog;
     } catch {

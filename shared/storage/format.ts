@@ -46,6 +46,8 @@ export function isDamage(error: unknown): boolean {
   return (
     error instanceof SyntaxError ||
     error instanceof z.ZodError ||
+    // What S3 says to a range of an object that has been cut short.
+    (error instanceof Error && error.name === 'InvalidRange') ||
     /^Z_/.test(errorCode(error) ?? '') ||
     / is (damaged|missing)/.test(messageOf(error))
   );

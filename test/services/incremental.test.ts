@@ -33,7 +33,7 @@ test('a stack stores a triggered compose as a patch, and dnf and pull get it who
     await expect.poll(finished, { timeout: 400_000, interval: 3000 }).toHaveLength(count);
     return (await finished())[0].id;
   };
-  await composed(1);
+  const first = await composed(1);
   hub.requests.length = 0;
   add('p7', '2');
   const id = await composed(2);
@@ -47,5 +47,8 @@ test('a stack stores a triggered compose as a patch, and dnf and pull get it who
   expect(installedBy(await dnf('install', 'p7'))).toEqual(['p7-2-1.x86_64']);
   expect(await pullInto(url, tempDir(), { arch: ['source'] })).toMatchObject({ ok: true, id });
   expect(Object.keys(await files('runs/assembled/')).length).toBeGreaterThan(1);
+  expect((await cli('diff', first, LATEST, '--json')).json.differences).toMatchObject([
+    { kind: 'upgraded', name: 'p7', changelogIsWhole: true },
+  ]);
   expect(await cli('verify', id)).toMatchObject({ status: 0 });
 }, 900_000);

@@ -68,7 +68,7 @@ export async function addManyComposes(
   const release = { name: 'Many', short: 'Many', version: '1' };
   const [config] = parseConfig({
     koji: { hub: 'http://127.0.0.1/kojihub', topurl: 'http://127.0.0.1/kojifiles' },
-    composes: [{ name: 'many', tag: 'many', sigkeys: [], arches: ['x86_64'], release }],
+    composes: [{ name: 'many', type: 'nightly', tag: 'many', sigkeys: [], arches: ['x86_64'], release }],
   }).composes;
   const head = { config, groups: [], images: [], event: { id: 1, ts: 1 }, skipped: 0 };
   const builds = Array.from({ length: packages / RPMS.length }, (_, n) => rowsOf(n, 1));
