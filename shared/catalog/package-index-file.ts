@@ -10,9 +10,9 @@ import { type IndexRows, PARTS, type PackageIndex, type Part } from './package-i
 import type { Block, Row, Sorted } from './sorted-blocks.ts';
 
 const HEAD_BYTES = 768;
-/** These are averages. Keys decide where blocks begin, so that a new row changes one block of each level. */
-const ROWS_A_BLOCK: Record<Part, number> = { sources: 4, names: 32, reasons: 32, rules: 1 };
-const BLOCKS_A_BLOCK = 16;
+/** The least that a block holds. On average it holds twice as many. */
+const LEAST_ROWS: Record<Part, number> = { sources: 3, names: 16, reasons: 16, rules: 1 };
+const LEAST_BLOCKS = 10;
 /** A chunk this small comes from Node's pool of buffers. */
 const GZIP_OPTIONS = { level: 3, chunkSize: 2048 };
 /** After this many ranges of one object, it is cheaper to read all of it. */
@@ -119,16 +119,15 @@ export async function writePackageIndex(
   };
 
   const tops = PARTS.map((part): Place | null => {
-    let every = ROWS_A_BLOCK[part];
     let places: Place[] = [];
-    for (const group of split<Row<unknown>>(rows[part], ({ key }) => key, every)) {
+    for (const group of split<Row<unknown>>(rows[part], ({ key }) => key, LEAST_ROWS[part])) {
       const text = `${JSON.stringify(group.map(({ key, value }) => [key, value]))}\n`;
       places.push(add(group[0].key, blockDigest(text), 0, text));
     }
     for (let level = 1; places.length > 1; level++) {
-      every = places.length > 2 * BLOCKS_A_BLOCK ? every * BLOCKS_A_BLOCK : Number.POSITIVE_INFINITY;
+      const least = places.length > 3 * LEAST_BLOCKS ? LEAST_BLOCKS : places.length;
       places = Array.from(
-        split(places, ([key]) => key, every),
+        split(places, ([key]) => `${level} ${key}`, least),
         (group) => add(group[0][0], digestOfPlaces(group), level, `${JSON.stringify(group)}\n`),
       );
     }
@@ -144,11 +143,11 @@ export async function writePackageIndex(
   return isNew ? sha256 : packageIndexDigest(store, id);
 }
 
-/** About one key in `every` begins a group. */
-function* split<T>(items: Iterable<T>, keyOf: (item: T) => string, every: number): Generator<[T, ...T[]]> {
+/** Keys decide where groups begin, and not positions, so that a new item changes only the groups around it. */
+function* split<T>(items: Iterable<T>, keyOf: (item: T) => string, least: number): Generator<[T, ...T[]]> {
   let group: [T, ...T[]] | undefined;
   for (const item of items) {
-    if (group && hashOf(keyOf(item)) % every !== 0) group.push(item);
+    if (group && (group.length < least || hashOf(keyOf(item)) % least !== 0)) group.push(item);
     else {
       if (group) yield group;
       group = [item];
