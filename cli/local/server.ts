@@ -75,6 +75,7 @@ function requestOf({ mirror }: Gateway, incoming: IncomingMessage, signal: Abort
   return {
     method: incoming.method ?? '',
     rawPath: incoming.url?.split('?')[0] ?? '',
+    query: new URLSearchParams(/\?.*/s.exec(incoming.url ?? '')?.[0]),
     headers: Object.fromEntries(Object.entries(incoming.headers).map(([name, value]) => [name, value?.toString()])),
     baseUrl: mirror.config.gateway.url ?? `http://${host}`,
     signal,

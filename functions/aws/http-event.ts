@@ -43,7 +43,10 @@ export function requestOf(event: HttpEvent, { configuredUrl, account, signal }: 
   if ('httpMethod' in event) {
     const baseUrl = configuredUrl ?? `${origin(headers.host)}/${event.requestContext.stage}`;
     const patience = within(PRIVATE_API_WAIT_SECONDS);
-    return { method: event.httpMethod, rawPath: event.path, headers, baseUrl, signal: patience, readBody };
+    const query = new URLSearchParams(
+      Object.entries(event.queryStringParameters ?? {}).map(([name, text = '']): [string, string] => [name, text]),
+    );
+    return { method: event.httpMethod, rawPath: event.path, query, headers, baseUrl, signal: patience, readBody };
   }
 
   const { cookies, rawPath, requestContext } = event;
@@ -55,6 +58,7 @@ export function requestOf(event: HttpEvent, { configuredUrl, account, signal }: 
     method: requestContext.http.method,
     // Anyone can send that header to a public URL, and the path is logged where alarms look for words.
     rawPath: /^\/[\w.~%/-]*$/.test(cloudFrontPath) ? cloudFrontPath : rawPath,
+    query: new URLSearchParams(event.rawQueryString),
     headers: { ...headers, cookie: cookies?.join('; ') ?? headers.cookie },
     baseUrl: configuredUrl ?? origin(cloudFrontHost ?? requestContext.domainName),
     iamCaller: isTrusted ? caller.userArn : event.fromCommand ? '(command)' : undefined,

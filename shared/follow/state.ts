@@ -8,8 +8,8 @@ import { getRun, hasEnded, newRunId, RunRequest } from '../runs/run.ts';
 import type { Runner } from '../runs/runner.ts';
 import { startRun } from '../runs/start.ts';
 import { equals } from '../storage/conditions.ts';
-import { readPartition } from '../storage/format.ts';
-import type { Table } from '../storage/table.ts';
+import { parseStored, readPartition } from '../storage/format.ts';
+import type { Key, Table } from '../storage/table.ts';
 import { Summary } from './summary.ts';
 
 const common = {
@@ -70,6 +70,26 @@ type State = TagState | TriggerState | RefreshState;
 
 export const REFRESHES = 'refresh';
 export const TRIGGERS = 'trigger';
+
+/** The item that holds the watcher's lease, and how its last look went. */
+export const WATCHER_KEY: Key = { pk: 'watcher', sk: '-' };
+
+const LastLook = z.object({
+  lookedAtMs: z.number().optional(),
+  /** The last look at which the hub answered. */
+  answeredAtMs: z.number().optional(),
+  /** Why the hub could not be asked at the last look. */
+  hubError: z.string().optional(),
+});
+export type LastLook = z.infer<typeof LastLook>;
+
+export function lastLookOf(atMs: number, hubError: string | undefined): LastLook {
+  return { lookedAtMs: atMs, hubError, ...(hubError === undefined && { answeredAtMs: atMs }) };
+}
+
+export async function readLastLook(table: Table): Promise<LastLook> {
+  return parseStored(LastLook, (await table.get(WATCHER_KEY)) ?? {}, "The watcher's record");
+}
 
 export class Superseded extends Error {
   override readonly name = 'Superseded';

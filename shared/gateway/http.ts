@@ -2,6 +2,7 @@ export interface Request {
   readonly method: string;
   /** Still percent-encoded, and without the query. */
   readonly rawPath: string;
+  readonly query: URLSearchParams;
   /** With names in lower case. */
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** Where clients reach this gateway, with no trailing slash. */

@@ -40,6 +40,8 @@ const SweepRecord = z.object({
     .optional(),
   current: Pass.optional(),
   last: Pass.extend({ endedAtMs: z.number() }).optional(),
+  /** What a server found in its directory, which may never be swept. */
+  counted: z.object({ atMs: z.number(), usage: Usage }).optional(),
   /** Someone has asked for a pass before the daily one. */
   requested: z.boolean().optional(),
 });

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Snapshot } from '../catalog/snapshots.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { allRecords, type ObjectRecord, REPO_FILES_PREFIX } from '../mirror/records.ts';
@@ -5,6 +6,8 @@ import { Needs, type Policy, takeCensus } from './holders.ts';
 import { reasonToKeep } from './reason-to-keep.ts';
 import { storedSnapshots, unheldSnapshots } from './snapshots.ts';
 import { count, noUsage, type Usage } from './usage.ts';
+
+const RECORDS_A_TURN = 500;
 
 export interface Unneeded {
   readonly key: string;
@@ -22,14 +25,18 @@ export interface Survey {
 }
 
 /** What is stored, what holds it, and what sweeps would remove. It changes nothing. */
-export async function survey(mirror: Mirror, policy: Policy): Promise<Survey> {
+export async function survey(mirror: Mirror, policy: Policy, signal?: AbortSignal): Promise<Survey> {
   const { store } = mirror;
   const census = await takeCensus(mirror, policy);
-  const needs = await Needs.of(mirror, census);
+  // A directory's table answers without waiting, which would keep a server from its clients.
+  const giveWay = (): Promise<void> => setImmediate(undefined, { signal });
+  const needs = await Needs.of(mirror, census, giveWay);
   const nowMs = mirror.now();
   const usage = noUsage();
   const files: Unneeded[] = [];
+  let seen = 0;
   for await (const [key, record] of allRecords(mirror.table)) {
+    if (++seen % RECORDS_A_TURN === 0) await giveWay();
     const { stored, mark, goneAtMs } = record;
     // A record outlasts its object. In a bucket, it is left to the sweep to notice that.
     const gone = mark === 'idle' && (store.headIsFree ? !(await store.head(key)) : goneAtMs !== undefined);

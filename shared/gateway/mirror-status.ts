@@ -1,0 +1,104 @@
+// How the mirror is doing, as plain data. Its cost follows the size of the configuration, and not of the mirror.
+import { newestComposes } from '../catalog/compose-order.ts';
+import { type Compose, getCompose } from '../catalog/composes.ts';
+import { listLatest } from '../catalog/latest.ts';
+import { listNewest, type Snapshot } from '../catalog/snapshots.ts';
+import {
+  type LastLook,
+  REFRESHES,
+  RefreshState,
+  readLastLook,
+  readTagStates,
+  readTriggerStates,
+  type TagState,
+  type TriggerState,
+} from '../follow/state.ts';
+import type { Mirror } from '../mirror/mirror.ts';
+import { type Count, lastCount } from '../retention/count.ts';
+import { getRun, hasEnded, openRuns, type Run, recentRuns, timeOfRunId } from '../runs/run.ts';
+import { readPartition } from '../storage/format.ts';
+
+const RECENT_RUNS = 20;
+const OPEN_RUNS_READ = 20;
+export const RECENT_COMPOSES = 30;
+
+export interface TagStatus extends TagState {
+  /** The last time at which the mirror is known to have had what the tag had. Undefined until its first run ends. */
+  readonly freshAtMs: number | undefined;
+}
+
+export interface MirrorStatus {
+  readonly atMs: number;
+  readonly lastLook: LastLook;
+  readonly tags: readonly TagStatus[];
+  /** Of the composes that start by themselves, with the compose's name as `sk`. */
+  readonly triggers: readonly TriggerState[];
+  /** Of the snapshots, with `name/arch` as `sk`, and of the tags' lists of repositories, with `tag NAME`. */
+  readonly refreshes: readonly RefreshState[];
+  /** The oldest of the runs under way, and how many others there are. */
+  readonly openRuns: readonly Run[];
+  readonly moreOpenRuns: number;
+  /** Runs that have ended, newest first. */
+  readonly recentRuns: readonly Run[];
+  /** Newest first, whatever their status. */
+  readonly recentComposes: readonly Compose[];
+  /** The compose that each `latest-` name points to. */
+  readonly latestComposes: readonly Compose[];
+  /** The newest of each repository and arch. */
+  readonly snapshots: readonly Snapshot[];
+  /** Undefined if nothing has counted it yet. */
+  readonly storage: Count | undefined;
+}
+
+export async function readMirrorStatus(mirror: Mirror): Promise<MirrorStatus> {
+  const { table, now } = mirror;
+  const [lastLook, tags, triggers, refreshes, openIds, runs, recentComposes, pointers, snapshots, storage] =
+    await Promise.all([
+      readLastLook(table),
+      readTagStates(table),
+      readTriggerStates(table),
+      readPartition(table, REFRESHES, RefreshState),
+      idsOfOpenRuns(mirror),
+      recentRuns(mirror, RECENT_RUNS),
+      newestComposes(table, RECENT_COMPOSES),
+      listLatest(table),
+      listNewest(table),
+      lastCount(table),
+    ]);
+  const [open, latest] = await Promise.all([
+    Promise.all(openIds.slice(0, OPEN_RUNS_READ).map((id) => runs.find((run) => run.id === id) ?? getRun(mirror, id))),
+    Promise.all(pointers.map(({ id }) => recentComposes.find((each) => each.id === id) ?? getCompose(table, id))),
+  ]);
+  return {
+    atMs: now(),
+    lastLook,
+    tags: [...tags.values()].map((tag) => ({ ...tag, freshAtMs: freshAtMs(tag, lastLook) })),
+    triggers: [...triggers.values()],
+    refreshes: [...refreshes.values()],
+    openRuns: open.flatMap((run) => (run && !hasEnded(run) ? run : [])),
+    moreOpenRuns: Math.max(0, openIds.length - OPEN_RUNS_READ),
+    recentRuns: runs.filter(hasEnded),
+    recentComposes,
+    latestComposes: latest.filter((compose) => compose !== undefined),
+    snapshots,
+    storage,
+  };
+}
+
+async function idsOfOpenRuns(mirror: Mirror): Promise<string[]> {
+  const ids: string[] = [];
+  for await (const { id } of openRuns(mirror)) ids.push(id);
+  return ids;
+}
+
+/** The hub is not asked about a tag that has a run under way or is being held back. */
+function freshAtMs(
+  { current, active, error, notBeforeMs }: TagState,
+  { answeredAtMs = 0 }: LastLook,
+): number | undefined {
+  if (!current) return undefined;
+  const listedAtMs = timeOfRunId(current.runId) ?? current.adoptedAtMs;
+  if (error !== undefined) return listedAtMs;
+  if (active) return timeOfRunId(active.id) ?? listedAtMs;
+  return answeredAtMs >= notBeforeMs ? Math.max(answeredAtMs, listedAtMs) : listedAtMs;
+}
