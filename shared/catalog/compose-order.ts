@@ -2,13 +2,20 @@
 
 import { mapLimited } from '../runtime/concurrency.ts';
 import { DAY_MS } from '../runtime/time.ts';
-import type { Key, Table } from '../storage/table.ts';
-import { type Compose, getCompose, listAllComposes, listComposes, orderOf } from './composes.ts';
+import { absent, below, either } from '../storage/conditions.ts';
+import { parseStored } from '../storage/format.ts';
+import type { Item, Key, Table } from '../storage/table.ts';
+import { Compose, composeRecordKey, listAllComposes, listComposes, orderOf } from './composes.ts';
 
 const ORDER = 'compose-order';
 /** Says that every compose has its place. It sorts after the digits that begin a place, so it is read first. */
 const COMPLETE: Key = { pk: ORDER, sk: 'complete' };
+/** Followed by a name, for the item that says which compose of that name began last. It sorts before the digits. */
+const LAST_OF = '!';
+const FIRST_PLACE = '0';
 const WRITES_AT_ONCE = 16;
+/** For a search that passes over the places of other names. */
+const PLACES_A_READ = 100;
 
 function placeOf(compose: Compose): Key {
   const digits = (value: number): string => String(Math.floor(value)).padStart(16, '0');
@@ -17,8 +24,10 @@ function placeOf(compose: Compose): Key {
 
 /** Call it before writing the compose's record: a place with no record is skipped, but the reverse would be missed. */
 export async function placeCompose(table: Table, compose: Compose): Promise<void> {
-  const put = (each: Compose): Promise<boolean> => table.put({ ...placeOf(each), id: each.id });
+  const put = (each: Compose): Promise<boolean> => table.put({ ...placeOf(each), id: each.id, name: each.name });
   await put(compose);
+  const last = { pk: ORDER, sk: `${LAST_OF}${compose.name}`, id: compose.id, orderMs: orderOf(compose) };
+  await table.put(last, either(absent('pk'), below('orderMs', last.orderMs + 1)));
   if (await table.get(COMPLETE)) return;
   // Earlier versions kept no order.
   await mapLimited(await listComposes(table), WRITES_AT_ONCE, put);
@@ -32,32 +41,66 @@ export async function pruneOrder(table: Table, nowMs: number): Promise<void> {
     const sk = String(item.sk);
     if (sk === COMPLETE.sk) continue;
     const compose = recorded.get(String(item.id));
-    const isOwn = compose !== undefined && placeOf(compose).sk === sk;
+    const orderMs = Number(item.orderMs ?? Number.parseInt(sk, 10));
+    const isOwn = compose !== undefined && (sk.startsWith(LAST_OF) || placeOf(compose).sk === sk);
     // A place comes before its record, so a young one may be about to get it.
-    if (isOwn ? compose.expiredIn : Number.parseInt(sk, 10) < nowMs - DAY_MS) await table.delete({ pk: ORDER, sk });
+    if (isOwn ? compose.expiredIn : orderMs < nowMs - DAY_MS)
+      await table.delete({ pk: ORDER, sk }, either(absent('orderMs'), below('orderMs', orderMs + 1)));
   }
 }
 
-/** The start of `listComposes`, for a read of each. */
-export async function newestComposes(table: Table, count: number): Promise<Compose[]> {
+/** Those of them that are live, by ID, in one request. */
+export async function getComposes(table: Table, ids: readonly string[]): Promise<Map<string, Compose>> {
+  const parse = (item: Item): Compose => parseStored(Compose, item, `The record of compose ${item.sk}`);
+  const found = ids.length === 0 ? [] : await table.getMany(ids.map(composeRecordKey), parse);
+  return new Map(found.flatMap((compose) => (compose.expiredIn ? [] : [[compose.id, compose]])));
+}
+
+/** For each name, the ID of the compose that began last. Earlier versions did not note it. */
+export async function lastBegunIds(table: Table): Promise<string[]> {
+  const ids: string[] = [];
+  for await (const { sk, id } of table.query(ORDER, { pageSize: 10 })) {
+    if (!String(sk).startsWith(LAST_OF)) break;
+    ids.push(String(id));
+  }
+  return ids;
+}
+
+interface Narrowing {
+  /** Only those that began before this one. */
+  readonly before?: Compose | undefined;
+  /** Only those of these names. */
+  readonly names?: readonly string[] | undefined;
+}
+
+/** The start of `listComposes`, without reading the rest. */
+export async function newestComposes(table: Table, count: number, { before, names }: Narrowing = {}): Promise<Compose[]> {
+  const end = before ? placeOf(before).sk : COMPLETE.sk;
+  const isWanted = (sk: string, name: unknown): boolean =>
+    sk < end && (name === undefined || (names?.includes(String(name)) ?? true));
   const composes: Compose[] = [];
   let places: { sk: string; id: string }[] = [];
   async function readPlaces(): Promise<void> {
-    const found = await Promise.all(places.map(({ id }) => getCompose(table, id)));
-    // A run that lost the race for an ID has left a place for another's compose.
-    composes.push(...found.flatMap((each, index) => (each && placeOf(each).sk === places[index]?.sk ? [each] : [])));
+    const found = await getComposes(table, places.map(({ id }) => id));
+    for (const { sk, id } of places) {
+      const compose = found.get(id);
+      // A run that lost the race for an ID has left a place for another's compose.
+      if (compose && placeOf(compose).sk === sk && isWanted(sk, compose.name)) composes.push(compose);
+    }
     places = [];
   }
 
-  let complete = false;
-  for await (const { sk, id } of table.query(ORDER, { descending: true, pageSize: count + 1 })) {
+  let complete = before !== undefined && (await table.get(COMPLETE)) !== undefined;
+  const options = { descending: true, from: FIRST_PLACE, to: end, pageSize: Math.max(count + 1, names ? PLACES_A_READ : 0) };
+  for await (const { sk, id, name } of table.query(ORDER, options)) {
     if (sk === COMPLETE.sk) complete = true;
     else if (!complete) break;
-    else places.push({ sk: String(sk), id: String(id) });
+    else if (isWanted(String(sk), name)) places.push({ sk: String(sk), id: String(id) });
     if (composes.length + places.length === count) await readPlaces();
     if (composes.length === count) break;
   }
-  if (!complete) return (await listComposes(table)).slice(0, count);
+  if (!complete)
+    return (await listComposes(table)).filter((each) => isWanted(placeOf(each).sk, each.name)).slice(0, count);
   await readPlaces();
   return composes;
 }

@@ -1,8 +1,11 @@
 import { type Compose, getCompose } from '../catalog/composes.ts';
 import { type Directories, type DirectoryFile, readDirectories, readListing } from '../catalog/directories.ts';
+import { type ListedFile, readListingStart } from '../catalog/listing-start.ts';
 import { fileOfRow, readSnapshotList } from '../catalog/snapshots.ts';
 import type { RepoFile } from '../koji/files.ts';
+import type { Run } from '../runs/run.ts';
 import type { Runner } from '../runs/runner.ts';
+import { type FailureSummary, summarizeFailures } from './failure-summary.ts';
 
 /** A finished compose changes only by expiring, and its files outlast that by far more than this. */
 const RECORD_MS = 30_000;
@@ -10,7 +13,7 @@ const KEPT_ENTRIES = 200_000;
 /** What a record or an empty directory counts for. */
 const LEAST_ENTRIES = 100;
 
-/** Reads composes and snapshots for the gateway, and keeps what it has read from one request to the next. */
+/** Reads composes, snapshots and failures for the gateway, and keeps what it has read from one request to the next. */
 export class ComposeIndex {
   /** The compose that each `latest-` name pointed to when it was last read. */
   readonly lastSeen = new Map<string, Compose>();
@@ -40,6 +43,18 @@ export class ComposeIndex {
     const place = (await this.directories(compose)).get(directory);
     if (!place) return new Map();
     return this.#once(`files ${compose.runId} ${directory}`, () => readListing(this.#mirror.store, compose.id, place));
+  }
+
+  async firstFiles(compose: Compose, directory: string, count: number): Promise<readonly ListedFile[]> {
+    const place = (await this.directories(compose)).get(directory);
+    if (!place) return [];
+    const key = `first ${count} ${compose.runId} ${directory}`;
+    return this.#once(key, () => readListingStart(this.#mirror.store, compose.id, place, count));
+  }
+
+  /** A run's lists of failures are only ever added to. */
+  failures(run: Run): Promise<FailureSummary> {
+    return this.#once(`failures ${run.id} ${run.failureLists?.size}`, () => summarizeFailures(this.#mirror, run));
   }
 
   async snapshotFile(id: string, path: string): Promise<RepoFile | undefined> {

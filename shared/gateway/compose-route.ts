@@ -9,14 +9,16 @@ import { treeFor } from '../koji/arches.ts';
 import { kojiKey, recordKey } from '../mirror/records.ts';
 import { readObject } from '../storage/object-store.ts';
 import { readAhead, type Table } from '../storage/table.ts';
-import { type Consumer, mayRead, outOfScope } from './access.ts';
+import { type Consumer, mayRead, outOfScope, unauthorized } from './access.ts';
 import { deliverMirrored, deliverOwn } from './compose-delivery.ts';
 import type { ComposeIndex } from './compose-index.ts';
-import { composesPage, directoryPage } from './compose-pages.ts';
 import { answerHead, describe, type Servable } from './delivery.ts';
 import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, redirect, textResponse } from './http.ts';
 import type { Visit } from './mirrored-file.ts';
+import { mayReadErrors } from './pages/compose.ts';
+import { composesPage } from './pages/composes.ts';
+import { directoryPage } from './pages/directory.ts';
 import type { RequestPath } from './request-path.ts';
 
 /** One request for something in a compose. */
@@ -36,7 +38,7 @@ export async function serveComposes(
   consumer: Consumer,
 ): Promise<Response> {
   const [name, ...rest] = segments;
-  if (name === undefined) return isDirectory ? composesPage(gateway, request, consumer) : withSlash(request, []);
+  if (name === undefined) return isDirectory ? composesPage({ gateway, request, consumer }) : withSlash(request, []);
 
   const isLatest = name.startsWith('latest-');
   const items = isLatest ? await readWithLatest(gateway, name, rest) : gateway.mirror.table;
@@ -45,7 +47,7 @@ export async function serveComposes(
   if (!compose) throw new HttpError(404, 'There is no such compose. It may have expired.');
   if (latest) gateway.composes.lastSeen.set(name, compose);
   if (!mayRead(consumer, compose)) throw outOfScope(consumer);
-  if (isDirectory) return directoryPage(gateway, request, compose, name, directoryOf([...rest, '']));
+  if (isDirectory) return directoryPage({ gateway, request, consumer }, compose, name, directoryOf([...rest, '']));
   const response = await serveInCompose({ gateway, request, consumer, name, latest, items }, compose, rest);
   return { ...response, latestId: latest?.id };
 }
@@ -72,7 +74,7 @@ async function serveInCompose(visit: ComposeVisit, compose: Compose, rest: reado
   const { gateway, request, name, latest } = visit;
   const path = rest.join('/');
   if (path === '') return withSlash(request, [name]);
-  if (compose.status !== 'FINISHED') return serveUnfinished(gateway, request, compose, path);
+  if (compose.status !== 'FINISHED') return serveUnfinished(visit, compose, path);
 
   const variant = Object.keys(compose.variants).find((uid) => path === `${uid}.repo`);
   if (variant !== undefined) {
@@ -101,19 +103,20 @@ async function serveInCompose(visit: ComposeVisit, compose: Compose, rest: reado
 }
 
 async function serveUnfinished(
-  { mirror, deliver }: Gateway,
-  request: Request,
+  { gateway: { mirror, deliver }, request, consumer }: Visit,
   compose: Compose,
   path: string,
 ): Promise<Response> {
   if (path === 'STATUS') return textResponse(200, `${compose.status}\n`);
   if (path === 'COMPOSE_ID') return textResponse(200, compose.id);
+  if (path === ERRORS_PATH && !mayReadErrors(consumer)) throw unauthorized("A compose's errors need a token.");
   const key = composeKey(compose.id, path);
   const info = path === ERRORS_PATH ? await mirror.store.head(key) : undefined;
   const errors = info && { ...info, key, name: path };
   const response = errors && (request.method === 'HEAD' ? answerHead(errors, request) : await deliver(errors, request));
   if (!response) throw new HttpError(404, `This compose is ${compose.status}, and has no such file.`);
-  return response;
+  // Where anyone may read, CloudFront keeps one answer for all.
+  return { ...response, cacheable: false };
 }
 
 /** These keep their names from compose to compose, and are of use only together. */

@@ -10,6 +10,8 @@ import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, textResponse, tryLater, wantsHtml } from './http.ts';
 import { serveKoji } from './koji-route.ts';
 import { mirrorRepo } from './mirror-repo.ts';
+import { errorPage, isBrowser } from './pages/layout.ts';
+import { servePage } from './pages/routes.ts';
 import { checkPreconditions } from './preconditions.ts';
 import { parsePath, type RequestPath } from './request-path.ts';
 import { signIn, signInPage } from './sign-in.ts';
@@ -46,7 +48,9 @@ export function refuse({ telemetry }: Pick<Runner, 'telemetry'>, request: Reques
   if (status === 502 || status === 503) telemetry.measure('GatewayErrors', 1);
   // CloudFront lets no form's POST through to an origin that it signs for.
   const asksToSignIn = status === 401 && wantsHtml(request) && !isThroughCloudFront(request);
-  return finish(request, asksToSignIn ? signInPage(refusal, request) : textResponse(status, `${message}\n`, headers));
+  if (asksToSignIn) return finish(request, signInPage(refusal, request));
+  const answer = isBrowser(request) ? errorPage(request, status, message) : textResponse(status, `${message}\n`);
+  return finish(request, { ...answer, headers: { ...answer.headers, ...headers } });
 }
 
 async function route(gateway: Gateway, request: Request, asking: Asking): Promise<Response> {
@@ -64,9 +68,11 @@ async function route(gateway: Gateway, request: Request, asking: Asking): Promis
 function read(gateway: Gateway, request: Request, path: RequestPath, consumer: Consumer): Promise<Response> {
   const [top, ...segments] = path.segments;
   const rest = { ...path, segments };
-  if (top === undefined) return frontPage(gateway, request, consumer);
+  if (top === undefined) return frontPage({ gateway, request, consumer });
   if (top === 'composes') return serveComposes(gateway, request, rest, consumer);
   if (top === 'mirror.repo' && segments.length === 0) return mirrorRepo(gateway, request, consumer);
+  const page = servePage({ gateway, request, consumer }, path.segments);
+  if (page) return page;
   if (consumer.composes) throw outOfScope(consumer);
   if (top === 'repos') return serveRepos({ gateway, request, consumer }, rest);
   if (top === 'snapshots') return serveSnapshot({ gateway, request, consumer }, rest);

@@ -1,48 +1,74 @@
+import { createHash } from 'node:crypto';
 import type { Response } from './http.ts';
+import { REFRESH_SCRIPT } from './pages/refresh-script.ts';
+import { STYLE } from './pages/style.ts';
 
 /** Markup that is safe as it stands. Only `html` makes it. */
 export interface Html {
   readonly markup: string;
 }
 
-type Part = string | number | Html | readonly Html[];
+/** False and undefined give nothing, so that `condition && html` can be written. */
+export type Part = string | number | false | undefined | Html | readonly Part[];
+
+/** Characters that cannot be seen, or that reorder the text around them. */
+const UNSEEN = /[^\P{Cc}\t\n]|[\p{Bidi_Control}\u200b\u2028\u2029\u2060\ufeff]/gu;
 
 /** A template in which every string is text, whatever it holds. */
 export function html(literals: TemplateStringsArray, ...parts: readonly Part[]): Html {
-  return { markup: literals.map((literal, index) => `${literal}${markupOf(parts[index] ?? '')}`).join('') };
+  return { markup: literals.map((literal, index) => `${literal}${markupOf(parts[index])}`).join('') };
 }
 
 function markupOf(part: Part): string {
-  if (typeof part !== 'object') return String(part).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
-  return 'markup' in part ? part.markup : part.map(markupOf).join('');
+  if (part === undefined || part === false) return '';
+  if (typeof part === 'object') return 'markup' in part ? part.markup : part.map(markupOf).join('');
+  return String(part)
+    .replaceAll('\r\n', '\n')
+    .replace(UNSEEN, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+    .replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-const STYLE = html`:root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
-body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem }
-pre { padding: .75rem; white-space: pre-wrap; background: #8882; border-radius: 4px }
-table { border-collapse: collapse; width: 100% }
-th, td { padding: .25rem 1rem .25rem 0; text-align: left; vertical-align: top; border-bottom: 1px solid #8884 }
-th, td:nth-child(2), td:nth-child(3) { white-space: nowrap }
-@media (max-width: 36rem) { table { font-size: .85rem } th, td { padding-right: .5rem } }
-.FINISHED { color: light-dark(#16702f, #6fdd8b) } .DOOMED { color: light-dark(#b3261e, #ff8a80) }`;
+const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 
-export function page(title: string, content: Html): Response {
+const POLICY = [
+  "default-src 'none'",
+  `style-src ${hashOf(STYLE)}`,
+  `script-src ${hashOf(REFRESH_SCRIPT)}`,
+  "connect-src 'self'",
+  'img-src data:',
+  "form-action 'self'",
+  "base-uri 'none'",
+  "frame-ancestors 'none'",
+].join('; ');
+
+const MARK = html`<path fill="#7db1ff" d="M1 4l9 8-9 8z"/><path fill="#3d7be0" d="M23 4l-9 8 9 8z"/><path fill="#7db1ff" d="M11 1h2v22h-2z"/>`;
+const ICON = `data:image/svg+xml,${encodeURIComponent(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">${MARK.markup}</svg>`)}`;
+
+export const BRAND = html`<svg viewBox="0 0 24 24" width="22" height="22" aria-hidden="true">${MARK}</svg>koji-mirror`;
+
+interface Frame {
+  /** Takes the place of the plain bar at the top. */
+  readonly header?: Html;
+  /** Has the page fetch itself again this often. It must then have a `verdict` with its time. */
+  readonly refreshSeconds?: number | undefined;
+}
+
+export function page(title: string, content: Html, { header, refreshSeconds }: Frame = {}): Response {
   const { markup } = html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<title>${title}</title>
-<style>${STYLE}</style>
-<main>${content}</main>
+<link rel="icon" href="${ICON}">
+<title>${title} · koji-mirror</title>
+<style>${{ markup: STYLE }}</style>
+<header>${header ?? html`<div class="bar"><span class="brand">${BRAND}</span></div>`}</header>
+<main id="main" tabindex="-1"${!header && html` class="plain"`}${refreshSeconds !== undefined && html` data-refresh="${refreshSeconds}"`}>${content}</main>
+${refreshSeconds !== undefined && html`<script type="module">${{ markup: REFRESH_SCRIPT }}</script>`}
 </html>
 `;
-  const policy =
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; frame-ancestors 'none'";
   return {
     status: 200,
-    headers: { 'content-type': 'text/html; charset=utf-8', 'content-security-policy': policy },
+    headers: { 'content-type': 'text/html; charset=utf-8', 'content-security-policy': POLICY },
     body: markup,
   };
 }

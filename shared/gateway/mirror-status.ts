@@ -1,6 +1,6 @@
 // How the mirror is doing, as plain data. Its cost follows the size of the configuration, and not of the mirror.
-import { newestComposes } from '../catalog/compose-order.ts';
-import { type Compose, getCompose } from '../catalog/composes.ts';
+import { getComposes, lastBegunIds, newestComposes } from '../catalog/compose-order.ts';
+import { type Compose, orderOf } from '../catalog/composes.ts';
 import { listLatest } from '../catalog/latest.ts';
 import { listNewest, type Snapshot } from '../catalog/snapshots.ts';
 import {
@@ -20,28 +20,33 @@ import { readPartition } from '../storage/format.ts';
 
 const RECENT_RUNS = 20;
 const OPEN_RUNS_READ = 20;
-export const RECENT_COMPOSES = 30;
+export const RECENT_COMPOSES = 15;
 
 export interface TagStatus extends TagState {
   /** The last time at which the mirror is known to have had what the tag had. Undefined until its first run ends. */
   readonly freshAtMs: number | undefined;
 }
 
-export interface MirrorStatus {
+export interface RunsStatus {
   readonly atMs: number;
+  /** The oldest of the runs under way, and how many others there are. */
+  readonly openRuns: readonly Run[];
+  readonly moreOpenRuns: number;
+  /** Runs that have ended, newest first. */
+  readonly recentRuns: readonly Run[];
+}
+
+export interface MirrorStatus extends RunsStatus {
   readonly lastLook: LastLook;
   readonly tags: readonly TagStatus[];
   /** Of the composes that start by themselves, with the compose's name as `sk`. */
   readonly triggers: readonly TriggerState[];
   /** Of the snapshots, with `name/arch` as `sk`, and of the tags' lists of repositories, with `tag NAME`. */
   readonly refreshes: readonly RefreshState[];
-  /** The oldest of the runs under way, and how many others there are. */
-  readonly openRuns: readonly Run[];
-  readonly moreOpenRuns: number;
-  /** Runs that have ended, newest first. */
-  readonly recentRuns: readonly Run[];
   /** Newest first, whatever their status. */
   readonly recentComposes: readonly Compose[];
+  /** For each name, the compose that began last. */
+  readonly lastComposes: readonly Compose[];
   /** The compose that each `latest-` name points to. */
   readonly latestComposes: readonly Compose[];
   /** The newest of each repository and arch. */
@@ -51,44 +56,59 @@ export interface MirrorStatus {
 }
 
 export async function readMirrorStatus(mirror: Mirror): Promise<MirrorStatus> {
-  const { table, now } = mirror;
-  const [lastLook, tags, triggers, refreshes, openIds, runs, recentComposes, pointers, snapshots, storage] =
-    await Promise.all([
-      readLastLook(table),
-      readTagStates(table),
-      readTriggerStates(table),
-      readPartition(table, REFRESHES, RefreshState),
-      idsOfOpenRuns(mirror),
-      recentRuns(mirror, RECENT_RUNS),
-      newestComposes(table, RECENT_COMPOSES),
-      listLatest(table),
-      listNewest(table),
-      lastCount(table),
-    ]);
-  const [open, latest] = await Promise.all([
-    Promise.all(openIds.slice(0, OPEN_RUNS_READ).map((id) => runs.find((run) => run.id === id) ?? getRun(mirror, id))),
-    Promise.all(pointers.map(({ id }) => recentComposes.find((each) => each.id === id) ?? getCompose(table, id))),
+  const { table } = mirror;
+  const [lastLook, tags, triggers, refreshes, runs, composes, snapshots, storage] = await Promise.all([
+    readLastLook(table),
+    readTagStates(table),
+    readTriggerStates(table),
+    readPartition(table, REFRESHES, RefreshState),
+    readRunsStatus(mirror),
+    readComposes(mirror),
+    listNewest(table),
+    lastCount(table),
   ]);
   return {
-    atMs: now(),
+    ...runs,
+    ...composes,
     lastLook,
     tags: [...tags.values()].map((tag) => ({ ...tag, freshAtMs: freshAtMs(tag, lastLook) })),
     triggers: [...triggers.values()],
     refreshes: [...refreshes.values()],
-    openRuns: open.flatMap((run) => (run && !hasEnded(run) ? run : [])),
-    moreOpenRuns: Math.max(0, openIds.length - OPEN_RUNS_READ),
-    recentRuns: runs.filter(hasEnded),
-    recentComposes,
-    latestComposes: latest.filter((compose) => compose !== undefined),
     snapshots,
     storage,
   };
 }
 
-async function idsOfOpenRuns(mirror: Mirror): Promise<string[]> {
+export async function readRunsStatus(mirror: Mirror): Promise<RunsStatus> {
   const ids: string[] = [];
   for await (const { id } of openRuns(mirror)) ids.push(id);
-  return ids;
+  const recent = await recentRuns(mirror, RECENT_RUNS);
+  const open = await Promise.all(
+    ids.slice(0, OPEN_RUNS_READ).map((id) => recent.find((run) => run.id === id) ?? getRun(mirror, id)),
+  );
+  return {
+    atMs: mirror.now(),
+    openRuns: open.flatMap((run) => (run && !hasEnded(run) ? run : [])),
+    moreOpenRuns: Math.max(0, ids.length - OPEN_RUNS_READ),
+    recentRuns: recent.filter(hasEnded),
+  };
+}
+
+async function readComposes({ table }: Mirror): Promise<Pick<MirrorStatus, `${'recent' | 'last' | 'latest'}Composes`>> {
+  const [recentComposes, pointers, lastIds] = await Promise.all([
+    newestComposes(table, RECENT_COMPOSES),
+    listLatest(table),
+    lastBegunIds(table),
+  ]);
+  const latestIds = pointers.map(({ id }) => id);
+  const otherIds = [...latestIds, ...lastIds].filter((id) => !recentComposes.some((compose) => compose.id === id));
+  const known = [...recentComposes, ...(await getComposes(table, otherIds)).values()];
+  known.sort((a, b) => orderOf(b) - orderOf(a));
+  return {
+    recentComposes,
+    lastComposes: known.filter((compose) => known.find(({ name }) => name === compose.name) === compose),
+    latestComposes: known.filter(({ id }) => latestIds.includes(id)),
+  };
 }
 
 /** The hub is not asked about a tag that has a run under way or is being held back. */

@@ -1,0 +1,159 @@
+// Decides what in a mirror's status needs someone's attention.
+import { registrationOf } from '../../compose/registration.ts';
+import type { Run } from '../../runs/run.ts';
+import { DAY_MS } from '../../runtime/time.ts';
+import type { Gateway } from '../gateway.ts';
+import { html, type Part } from '../html.ts';
+import type { MirrorStatus, TagStatus } from '../mirror-status.ts';
+import { CAUSES, command } from './cures.ts';
+import { howToRetry, titleOf } from './runs.ts';
+import { counted, duration, listed } from './words.ts';
+
+// The same as for a stack's alarms.
+const UNWATCHED_MS = 15 * 60_000;
+const RUN_OVERDUE_MS = 6 * 3_600_000;
+const SWEEP_OVERDUE_MS = 2 * DAY_MS;
+
+export interface Problem {
+  readonly tone: 'bad' | 'warn';
+  readonly title: string;
+  /** An error, or the names of what it is about. */
+  readonly detail?: string | undefined;
+  /** The run that tells more. */
+  readonly runId?: string | undefined;
+  readonly cure: Part;
+}
+
+/** The worst first. */
+export function problemsOf(gateway: Gateway, status: MirrorStatus): Problem[] {
+  const finders = [ofWatcher, ofTags, ofComposes, ofRepositories, ofOpenRuns, ofCleanup];
+  const problems = finders.flatMap((find) => find(gateway, status));
+  const others = ofFailedRuns(gateway, status).filter(({ runId }) => !problems.some((each) => each.runId === runId));
+  return [...problems, ...others].sort((a, b) => a.tone.localeCompare(b.tone));
+}
+
+export function isWatched({ lastLook: { lookedAtMs = 0 }, atMs }: MirrorStatus): boolean {
+  return atMs - lookedAtMs < UNWATCHED_MS;
+}
+
+export function isSigningOverdue({ mirror }: Gateway, { current }: TagStatus, atMs: number): boolean {
+  const { count = 0, sinceMs } = current?.waiting ?? {};
+  return count > 0 && atMs - (sinceMs ?? atMs) >= mirror.config.watch.signingAlarmMinutes * 60_000;
+}
+
+function ofWatcher(gateway: Gateway, status: MirrorStatus): Problem[] {
+  const { lastLook, tags, triggers, refreshes, atMs } = status;
+  if (tags.length + triggers.length + refreshes.length === 0) return [];
+  if (isWatched(status)) {
+    const cure = html`Check that the hub is up, then your certificate's expiry, the proxy and the route to it. Nothing is lost: the next look catches up.`;
+    const detail = lastLook.hubError;
+    return detail === undefined ? [] : [{ tone: 'bad', title: 'The hub does not answer', detail, cure }];
+  }
+  const since = lastLook.lookedAtMs === undefined ? 'lately' : `for ${duration(atMs - lastLook.lookedAtMs)}`;
+  const cure = gateway.mirror.store.headIsFree
+    ? html`Keep ${command(gateway, 'watch')} running, or add <code>--watch</code> to <code>serve</code>. The next look catches up.`
+    : html`Check that the schedule of the <code>watch</code> function is enabled, and read its log. The next look catches up.`;
+  return [{ tone: 'warn', title: `Nothing has looked at the hub ${since}`, cure }];
+}
+
+function lastFailed({ recentRuns }: MirrorStatus, isIt: (request: Run['request']) => boolean): Run | undefined {
+  return recentRuns.find(({ state, request }) => state === 'failed' && isIt(request));
+}
+
+function ofTags(gateway: Gateway, status: MirrorStatus): Problem[] {
+  return status.tags.flatMap((tag) => {
+    const { sk: name, error, retry, current, settings } = tag;
+    const isOwn = ({ kind, selection }: Run['request']): boolean =>
+      kind === 'follow' && (selection as { tag?: string }).tag === JSON.parse(settings).tag;
+    const runId = error !== undefined || retry ? lastFailed(status, isOwn)?.id : undefined;
+    const again = (dueMs: number): string =>
+      `Mend the cause. The watcher tries again by itself${dueMs > status.atMs ? `, next in ${duration(dueMs - status.atMs)}` : ''}.`;
+    const problems: Problem[] = [];
+    if (error !== undefined) {
+      problems.push({ tone: 'bad', title: `The tag ${name} cannot be followed`, detail: error, runId, cure: again(tag.notBeforeMs) });
+    } else if (retry) {
+      const title = `The tag ${name} lacks files of ${listed(retry.packages)}`;
+      problems.push({ tone: 'bad', title, runId: runId ?? current?.runId, cure: again(retry.atMs) });
+    }
+    if (current && isSigningOverdue(gateway, tag, status.atMs)) {
+      const { count, sinceMs, rpms } = current.waiting;
+      problems.push({
+        tone: 'warn',
+        title: `The tag ${name} has waited ${duration(status.atMs - (sinceMs ?? 0))} for signatures on ${counted(count, 'RPM')}`,
+        detail: listed(rpms, count, 20),
+        cure: html`Look at the signing service first. ${CAUSES.unsigned.cure}`,
+      });
+    }
+    return problems;
+  });
+}
+
+function ofComposes(gateway: Gateway, { lastComposes, latestComposes }: MirrorStatus): Problem[] {
+  const { composes } = gateway.mirror.config;
+  // A server that was started without the configuration cannot tell which composes have been given up.
+  const isWanted = (name: string): boolean => composes.length === 0 || composes.some((each) => each.name === name);
+  const doomed = lastComposes
+    .filter(({ status, name }) => status === 'DOOMED' && isWanted(name))
+    .map(({ id, name, runId, error, latest }): Problem => {
+      const kept = latestComposes.find((each) => each.latest === latest);
+      const cure = html`${kept && `Clients still get ${kept.id}. `}Once the cause is mended, run ${command(gateway, `compose ${name}`)}`;
+      return { tone: 'bad', title: `The compose ${id} failed`, detail: error, runId, cure };
+    });
+  const unregistered = latestComposes.flatMap((compose): Problem[] => {
+    const { state, error } = registrationOf(compose) ?? {};
+    const cure = html`The compose itself can be used. Check the certificate's expiry and that the hub allows the content generator, then run ${command(gateway, `register ${compose.id}`)}`;
+    const title = `The compose ${compose.id} could not be registered in Koji`;
+    return state === 'failed' ? [{ tone: 'warn', title, detail: error, cure }] : [];
+  });
+  return [...doomed, ...unregistered];
+}
+
+function ofRepositories(gateway: Gateway, status: MirrorStatus): Problem[] {
+  return status.refreshes
+    .filter(({ failures }) => failures > 0)
+    .map(({ sk, failures }) => {
+      const run = lastFailed(status, ({ kind, name, arch, tag }) =>
+        kind === 'snapshot' ? sk === `${name}/${arch}` : kind === 'externals' && sk === `tag ${tag}`,
+      );
+      const work = sk.startsWith('tag ') ? `Listing the external repositories of the ${sk}` : `Taking a snapshot of ${sk}`;
+      return {
+        tone: 'bad',
+        title: `${work} has failed${failures > 1 ? ` ${failures} times in a row` : ''}`,
+        runId: run?.id,
+        cure: run
+          ? howToRetry(gateway, run)
+          : "The watcher's log has the cause. It tries again by itself, and the last snapshot is served meanwhile.",
+      };
+    });
+}
+
+function ofOpenRuns(gateway: Gateway, { openRuns, atMs }: MirrorStatus): Problem[] {
+  return openRuns.flatMap((run): Problem[] => {
+    const common = { tone: 'warn', runId: run.id } as const;
+    if (run.aliveUntilMs < atMs) {
+      const cure = html`Its workers are gone. ${command(gateway, 'status')} shows how far it got. Start it again.`;
+      return [{ ...common, title: `${titleOf(gateway, run)} has stopped reporting`, cure }];
+    }
+    const title = `${titleOf(gateway, run)} has been running for ${duration(atMs - run.startedAtMs)}`;
+    const cure = "If its count of files is rising, it is only large: wait. If not, read the workers' log.";
+    return atMs - run.startedAtMs > RUN_OVERDUE_MS ? [{ ...common, title, cure }] : [];
+  });
+}
+
+/** A directory is cleaned up only when its owner asks. */
+function ofCleanup({ mirror }: Gateway, { storage, atMs }: MirrorStatus): Problem[] {
+  if (mirror.store.headIsFree || !storage || atMs - storage.atMs < SWEEP_OVERDUE_MS) return [];
+  const cure = html`Nothing is lost, but the mirror grows. Check that the schedule of the <code>sweep</code> function is enabled, and read its log.`;
+  return [{ tone: 'warn', title: `No cleanup has finished for ${duration(atMs - storage.atMs)}`, cure }];
+}
+
+/** Those of the last day, unless the same work has been done or begun since. */
+function ofFailedRuns(gateway: Gateway, { recentRuns, openRuns, atMs }: MirrorStatus): Problem[] {
+  const runs = [...openRuns, ...recentRuns];
+  const titles = runs.map((run) => titleOf(gateway, run));
+  return runs.flatMap((run, at): Problem[] => {
+    const isCurrent = titles.indexOf(titles[at] ?? '') === at && atMs - (run.endedAtMs ?? atMs) < DAY_MS;
+    if (run.state !== 'failed' || !isCurrent) return [];
+    return [{ tone: 'bad', title: `${titles[at]} failed`, runId: run.id, cure: howToRetry(gateway, run) }];
+  });
+}
