@@ -8,8 +8,8 @@ import { moveCursor } from './move-cursor.ts';
 import { clearNudge, readNudges } from './nudges.ts';
 import { poll } from './poll.ts';
 import { refreshRepos } from './refresh-repos.ts';
-import type { TagState } from './state.ts';
-import { followUp, readTagStates, Superseded, saveState } from './state.ts';
+import type { LastLook, TagState } from './state.ts';
+import { followUp, lastLookOf, readTagStates, Superseded, saveState, WATCHER_KEY } from './state.ts';
 import { fireTriggers } from './triggers.ts';
 import { type Watch, watchesOf } from './watches.ts';
 
@@ -34,15 +34,19 @@ export interface LookOptions {
 
 /** One look at the hub, which starts whatever runs are called for. Undefined if another watcher is looking. */
 export async function look(mirror: Worker, signal: AbortSignal, options: LookOptions = {}): Promise<Look | undefined> {
-  const lease = await Lease.acquire(mirror.table, { pk: 'watcher', sk: '-' }, mirror.now);
+  const lease = await Lease.acquire(mirror.table, WATCHER_KEY, mirror.now);
   if (!lease) return undefined;
+  const beganAtMs = mirror.now();
+  let lastLook: LastLook = {};
   try {
-    return await lookUnderLease(mirror, signal, options);
+    const result = await lookUnderLease(mirror, signal, options);
+    if (!options.concludeOnly && !signal.aborted) lastLook = lastLookOf(beganAtMs, result.error);
+    return result;
   } catch (error) {
     if (error instanceof Superseded) return undefined;
     throw error;
   } finally {
-    await lease.release();
+    await lease.release(lastLook);
   }
 }
 
