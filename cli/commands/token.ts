@@ -2,12 +2,14 @@ import { listComposes } from '../../shared/catalog/composes.ts';
 import { addToken, hasExpired, listTokens, revokeToken, type Token } from '../../shared/gateway/tokens.ts';
 import { messageOf, UsageError } from '../../shared/runtime/errors.ts';
 import { DAY_MS } from '../../shared/runtime/time.ts';
-import type { CommonOptions } from '../options.ts';
+import { isMirror } from '../local/layout.ts';
+import { type CommonOptions, configFileOf } from '../options.ts';
 import { columns, printNote, printResult } from '../output.ts';
 import { type Target, withTarget } from '../target.ts';
 
 export interface TokenOptions extends CommonOptions {
   readonly fetch?: boolean;
+  readonly status?: boolean;
   readonly compose?: string[];
   readonly expires?: string;
 }
@@ -22,8 +24,12 @@ export async function tokenAdd(name: string, options: TokenOptions): Promise<boo
   const composes = options.compose && [...new Set(options.compose)].sort();
   const createdAtMs = Date.now();
   const expiresAtMs = options.expires === undefined ? undefined : expiryOf(options.expires, createdAtMs);
-  const token = { sk: name, mayFetch: options.fetch ?? false, composes, createdAtMs, expiresAtMs };
-  return withTokens(options, async (target) => {
+  const rights = { mayFetch: options.fetch ?? false, maySeeStatus: options.status, composes };
+  const token = { sk: name, ...rights, createdAtMs, expiresAtMs };
+  // A new server needs a token before it can start. Without a configuration file, the path is more likely mistyped.
+  const create = options.local !== undefined && !isMirror(options.local) && configFileOf(options) !== undefined;
+  return withTokens(options, { create }, async (target) => {
+    if (create) printNote(`Made a new mirror in ${options.local}.`);
     if ((await listTokens(target.table)).length >= MOST_TOKENS) {
       throw new Error(`This mirror has ${MOST_TOKENS} tokens, which is the limit. Revoke some.`);
     }
@@ -40,12 +46,13 @@ export async function tokenAdd(name: string, options: TokenOptions): Promise<boo
 }
 
 export function tokenList(options: CommonOptions): Promise<boolean> {
-  return withTokens(options, async ({ table, now }) => {
+  return withTokens(options, {}, async ({ table, now }) => {
     const tokens = await listTokens(table);
     const rows = tokens.map((token) => {
-      const { name, scope, composes, createdAt, expiresAt } = reportOf(token);
+      const { name, scope, status, composes, createdAt, expiresAt } = reportOf(token);
       const expiry = `${expiresAt ?? 'never'}${hasExpired(token, now()) ? ' (expired)' : ''}`;
-      return [name, composes ? `read ${composes.join(', ')}` : scope, createdAt, expiry];
+      const may = composes ? `read ${composes.join(', ')}` : `${scope}${status ? ', see status' : ''}`;
+      return [name, may, createdAt, expiry];
     });
     const lines = rows.length > 0 ? columns([['NAME', 'MAY', 'CREATED', 'EXPIRES'], ...rows]) : ['No tokens yet.'];
     printResult(options.json, { tokens: tokens.map(reportOf) }, lines);
@@ -54,7 +61,7 @@ export function tokenList(options: CommonOptions): Promise<boolean> {
 }
 
 export function tokenRevoke(name: string, options: CommonOptions): Promise<boolean> {
-  return withTokens(options, async (target) => {
+  return withTokens(options, {}, async (target) => {
     const revoked = name !== '' && (await revokeToken(target.table, name));
     // Even if it was gone already: an earlier try may have got no further than the table.
     const ok = await tellCloudFront(target);
@@ -64,8 +71,12 @@ export function tokenRevoke(name: string, options: CommonOptions): Promise<boole
   });
 }
 
-function withTokens(options: CommonOptions, use: (target: Target) => Promise<boolean>): Promise<boolean> {
-  return withTarget(options, {}, (target) => {
+function withTokens(
+  options: CommonOptions,
+  needs: { create?: boolean },
+  use: (target: Target) => Promise<boolean>,
+): Promise<boolean> {
+  return withTarget(options, needs, (target) => {
     if (target.outputs && !target.outputs.GatewayFunctionName) {
       throw new UsageError(`Stack ${options.stack} is too old to know tokens by name. Deploy this version to it.`);
     }
@@ -104,15 +115,18 @@ function expiryOf(text: string, nowMs: number): number {
 interface TokenReport {
   readonly name: string;
   readonly scope: 'read' | 'fetch';
+  readonly status: boolean;
   readonly composes: readonly string[] | null;
   readonly createdAt: string;
   readonly expiresAt: string | null;
 }
 
-function reportOf({ sk, mayFetch, composes, createdAtMs, expiresAtMs }: Omit<Token, 'digest'>): TokenReport {
+function reportOf(token: Omit<Token, 'digest'>): TokenReport {
+  const { sk, mayFetch, maySeeStatus = false, composes, createdAtMs, expiresAtMs } = token;
   return {
     name: sk,
     scope: mayFetch ? 'fetch' : 'read',
+    status: maySeeStatus,
     composes: composes ?? null,
     createdAt: new Date(createdAtMs).toISOString(),
     expiresAt: expiresAtMs === undefined ? null : new Date(expiresAtMs).toISOString(),

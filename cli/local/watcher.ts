@@ -9,13 +9,24 @@ import { messageOf } from '../../shared/runtime/errors.ts';
 import { elapsedMs } from '../../shared/runtime/time.ts';
 
 const TICK_MS = 500;
+/** After an error, the next look is no later than this, and the same error is logged no sooner. */
+const RETRY_MS = 60_000;
 
-/** Does for a local mirror what the schedule and the events queue do for a stack, until the signal. */
-export async function keepWatching(mirror: Worker, intervalMs: number, signal: AbortSignal): Promise<void> {
+/**
+ * Does for a local mirror what the schedule and the events queue do for a stack, until the signal. It calls `beat` about
+ * twice a second, unless a look is under way or the last one failed. A hub that does not answer fails no look.
+ */
+export async function keepWatching(
+  mirror: Worker,
+  intervalMs: number,
+  signal: AbortSignal,
+  beat?: () => void,
+): Promise<void> {
   let seen: Look | undefined;
   let lookedAtMs = 0;
   let waitMs = 0;
   let stamps = '';
+  let failure: { readonly message: string; readonly atMs: number } | undefined;
   while (!signal.aborted) {
     try {
       const nudged = [...(await readNudges(mirror.table)).values()].map(({ stamp }) => stamp).join();
@@ -28,10 +39,17 @@ export async function keepWatching(mirror: Worker, intervalMs: number, signal: A
         seen = await look(mirror, signal);
         if (!seen) waitMs = 0;
         else if (seen.againAtMs !== undefined) waitMs = Math.min(waitMs, seen.againAtMs - lookedAtMs);
+        failure = undefined;
       }
+      if (!failure) beat?.();
     } catch (error) {
       seen = undefined;
-      if (!signal.aborted) mirror.telemetry.log('error', messageOf(error));
+      waitMs = Math.min(waitMs, RETRY_MS);
+      const message = messageOf(error);
+      if (!signal.aborted && (message !== failure?.message || elapsedMs(failure.atMs, mirror.now()) >= RETRY_MS)) {
+        failure = { message, atMs: mirror.now() };
+        mirror.telemetry.log('error', message);
+      }
     }
     await sleep(TICK_MS, undefined, { signal }).catch(() => undefined);
   }

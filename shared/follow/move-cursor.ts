@@ -3,6 +3,7 @@ import { readFailures } from '../runs/failures.ts';
 import type { Run } from '../runs/run.ts';
 import type { Runner } from '../runs/runner.ts';
 import { readDocument } from '../storage/documents.ts';
+import { logBuildChanges } from './build-changes.ts';
 import { nudge } from './nudges.ts';
 import { MOST_PACKAGES } from './relist.ts';
 import { FollowRequest } from './request.ts';
@@ -18,7 +19,7 @@ export async function moveCursor(mirror: Runner, state: TagState, run: Run | und
   const nowMs = mirror.now();
   const request = FollowRequest.safeParse(state.active?.request).data;
   const tried = run && run.error === undefined;
-  const summary = tried ? (await readDocument(mirror.store, summaryKey(run.id), SummaryDocument))?.head : undefined;
+  const summary = tried ? await readDocument(mirror.store, summaryKey(run.id), SummaryDocument) : undefined;
   if (!run || !summary) {
     const failures = state.failures + 1;
     const error = run?.error ?? 'The record of its last run has gone.';
@@ -28,7 +29,9 @@ export async function moveCursor(mirror: Runner, state: TagState, run: Run | und
     return { ...state, current, failures, error, notBeforeMs: nowMs + retryDelayMs(run, failures) };
   }
 
-  const { full, ...listed } = summary;
+  const { full, changes, ...listed } = summary.head;
+  const totals = { builds: summary.rows.length, unsignedRpms: listed.waiting.count, failedFiles: run.failed };
+  logBuildChanges(mirror.telemetry, state.sk, changes, { ...totals, event: listed.event.id, runId: run.id });
   const { current } = state;
   const failedPackages = (await readFailures(mirror, run)).flatMap(({ file }) => {
     const place = placeOf(file.split('/'));

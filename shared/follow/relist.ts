@@ -23,11 +23,11 @@ export async function relist(
   mirror: Worker,
   id: string,
   request: FollowRequest,
+  base: FollowList | undefined,
   signal: AbortSignal,
 ): Promise<FollowList> {
   const { koji, now } = mirror;
   const { selection } = request;
-  const base = await readList(mirror, request.base);
   const changes = await readChanges(koji, request, base?.head, signal);
   const { event, ancestry, position } = changes;
 
@@ -63,7 +63,7 @@ export async function relist(
 }
 
 /** A list that is damaged only costs a full listing. */
-async function readList({ store }: Worker, runId: string | undefined): Promise<FollowList | undefined> {
+export async function readList({ store }: Worker, runId: string | undefined): Promise<FollowList | undefined> {
   return runId === undefined ? undefined : unlessDamaged(readDocument(store, listKey(runId), FollowList));
 }
 

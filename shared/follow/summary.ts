@@ -11,6 +11,7 @@ import { hashOf } from '../runtime/key-set.ts';
 import { readDocument } from '../storage/documents.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { NUMBERS } from '../storage/row-packing.ts';
+import { BuildChanges } from './build-changes.ts';
 
 const MOST_TRACKED = 1000;
 const NAMES_SHOWN = 20;
@@ -31,7 +32,11 @@ export const Summary = z.object({
 export type Summary = z.infer<typeof Summary>;
 
 /** Its rows are the IDs of the tag's builds, which tell whether a message concerns the tag. */
-export const SummaryDocument = { head: Summary.extend({ full: z.boolean() }), row: z.number(), packing: NUMBERS };
+export const SummaryDocument = {
+  head: Summary.extend({ full: z.boolean(), changes: BuildChanges.optional() }),
+  row: z.number(),
+  packing: NUMBERS,
+};
 
 export function summaryKey(runId: string): string {
   return `${LIST_PREFIX}${runId}.summary.jsonl.gz`;

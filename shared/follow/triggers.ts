@@ -45,9 +45,10 @@ export async function fireTriggers(
 
   const triggers: Trigger[] = [];
   for (const compose of automatic) {
-    let state = await followUp(mirror, await stateOf(mirror, compose, states.get(compose.name)), (ended, run) =>
-      conclude(ended, run, now()),
-    );
+    let state = await followUp(mirror, await stateOf(mirror, compose, states.get(compose.name)), (ended, run) => {
+      if (run?.composeId !== undefined) logCompose(mirror, run);
+      return conclude(ended, run, now());
+    });
     state = await repairTrigger(mirror, state, firstDoneMs(compose, now()));
     const tag = compose.trigger === 'tag-change' ? sourcesOf(mirror, compose, tags) : undefined;
     if (tag && hasChanged(tag, state) && state.pendingSinceMs === undefined) {
@@ -140,6 +141,10 @@ async function stateOf(
     doneMs,
     failures: 0,
   });
+}
+
+function logCompose({ telemetry }: Worker, { id: runId, state, composeId }: Run): void {
+  telemetry.log(state === 'failed' ? 'warn' : 'info', `Compose ${state}`, { composeId, runId });
 }
 
 function conclude(state: TriggerState, run: Run | undefined, nowMs: number): TriggerState {

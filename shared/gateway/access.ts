@@ -5,6 +5,8 @@ import { HttpError, type Request, wantsHtml } from './http.ts';
 import type { Token } from './tokens.ts';
 
 export const TOKEN_COOKIE = '__Host-koji-mirror';
+/** For a gateway on plain HTTP, where a browser would drop the other. */
+const PLAIN_COOKIE = 'koji-mirror';
 
 export interface Access {
   /** The stack's own tokens, which open everything: one, or two during a rotation. */
@@ -62,7 +64,10 @@ export async function authorize(access: Access, request: Request): Promise<Consu
 
 export async function holderOf(access: Access, secret: string): Promise<Consumer | undefined> {
   const token = await access.findToken?.(secret);
-  if (token) return { name: token.sk, mayFetch: token.mayFetch, composes: token.composes };
+  if (token) {
+    const { sk: name, mayFetch, maySeeStatus, composes } = token;
+    return { name, mayFetch, maySeeStatus, composes };
+  }
   return isOneOf(secret, await access.tokens())
     ? { name: STACK_TOKEN_NAME, mayFetch: true, maySeeStatus: true }
     : undefined;
@@ -76,7 +81,8 @@ export function outOfScope({ composes = [] }: Consumer): HttpError {
   return new HttpError(403, `This token opens only these composes: ${composes.join(', ')}.`);
 }
 
-export function offeredToken({ headers }: Request): string | undefined {
+export function offeredToken(request: Request): string | undefined {
+  const { headers } = request;
   // Where IAM guards the gateway, the Authorization header holds a signature.
   if (headers[TOKEN_HEADER]) return headers[TOKEN_HEADER];
   const [, scheme = '', value = ''] = /^(\w+) +(\S+)$/.exec(headers.authorization?.trim() ?? '') ?? [];
@@ -85,8 +91,24 @@ export function offeredToken({ headers }: Request): string | undefined {
     const [user, ...password] = Buffer.from(value, 'base64').toString().split(':');
     return password.join(':') || user;
   }
-  const cookie = headers.cookie?.split(/; */).find((pair) => pair.startsWith(`${TOKEN_COOKIE}=`));
-  return cookie && Buffer.from(cookie.slice(TOKEN_COOKIE.length + 1), 'base64url').toString();
+  return cookieToken(request);
+}
+
+/** The token that a browser has signed in with. */
+export function cookieToken(request: Request): string | undefined {
+  const start = `${cookieNameOf(request)}=`;
+  const cookie = request.headers.cookie?.split(/; */).find((pair) => pair.startsWith(start));
+  return cookie && Buffer.from(cookie.slice(start.length), 'base64url').toString();
+}
+
+/** Over HTTPS only the `__Host-` cookie counts, since a neighbouring host could set the plain one. */
+export function cookieNameOf({ baseUrl }: Request): string {
+  return /^https:/i.test(baseUrl) ? TOKEN_COOKIE : PLAIN_COOKIE;
+}
+
+/** Of a host name as it stands in a URL. */
+export function isLoopback(hostname: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/.test(hostname);
 }
 
 /** Compares digests, so that neither a token's length nor its content shows in the time taken. */

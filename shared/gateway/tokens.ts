@@ -11,6 +11,7 @@ const Token = z.object({
   /** SHA-256. A token is 160 random bits, so it needs no salt. */
   digest: z.string(),
   mayFetch: z.boolean(),
+  maySeeStatus: z.boolean().optional(),
   /** The names of the only composes that it opens. Without this, it opens all that is stored. */
   composes: z.array(z.string()).optional(),
   createdAtMs: z.number(),

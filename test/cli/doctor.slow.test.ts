@@ -50,6 +50,7 @@ test('token refuses what it cannot honour, and lists no secret', async () => {
     {
       name: 'ci',
       scope: 'read',
+      status: false,
       composes: ['nightly'],
       createdAt: expect.any(String),
       expiresAt: '2131-01-31T00:00:00.000Z',
