@@ -5,7 +5,7 @@ import type {
   APIGatewayProxyEventV2,
   APIGatewayProxyStructuredResultV2,
 } from 'aws-lambda';
-import { HOST_HEADER, PATH_HEADER } from '../../shared/deployment/cloudfront.ts';
+import { HOST_HEADER, PATH_HEADER, QUERY_HEADER } from '../../shared/deployment/cloudfront.ts';
 import { CLOUDFRONT_WAIT_SECONDS, PRIVATE_API_WAIT_SECONDS } from '../../shared/deployment/front-doors.ts';
 import { bodyTooLarge, type Request, type Response } from '../../shared/gateway/http.ts';
 
@@ -58,7 +58,7 @@ export function requestOf(event: HttpEvent, { configuredUrl, account, signal }: 
     method: requestContext.http.method,
     // Anyone can send that header to a public URL, and the path is logged where alarms look for words.
     rawPath: /^\/[\w.~%/-]*$/.test(cloudFrontPath) ? cloudFrontPath : rawPath,
-    query: new URLSearchParams(event.rawQueryString),
+    query: new URLSearchParams(headers[QUERY_HEADER] ?? event.rawQueryString),
     headers: { ...headers, cookie: cookies?.join('; ') ?? headers.cookie },
     baseUrl: configuredUrl ?? origin(cloudFrontHost ?? requestContext.domainName),
     iamCaller: isTrusted ? caller.userArn : event.fromCommand ? '(command)' : undefined,

@@ -12,6 +12,7 @@ import {
   OBJECT_TYPES,
   OBJECTS_DIRECTORY,
   PATH_HEADER,
+  QUERY_HEADER,
   SCOPE_HEADER,
   TOKEN_HEADER,
   TOKEN_KEY,
@@ -46,7 +47,9 @@ export async function handler(event: { request: ViewerRequest }): Promise<Viewer
   const holder = await holderOf(token);
   // The gateway checks the events token, and nothing that is posted is cached.
   const isMessage = request.method === 'POST' && names.join('/') === 'events';
-  const mayPass = holder !== undefined || PUBLIC_READ || isMessage;
+  // The gateway refuses these too, but only a refusal from here makes a browser ask for the token.
+  const isStatus = names[0] === 'status' || names[0] === 'runs';
+  const mayPass = holder !== undefined || (PUBLIC_READ && !isStatus) || isMessage;
   const consumer = holder ? holder.name : null;
   console.log(JSON.stringify({ consumer: consumer, method: request.method, path: request.uri, passed: mayPass }));
   if (!mayPass)
@@ -63,6 +66,7 @@ export async function handler(event: { request: ViewerRequest }): Promise<Viewer
   setField(headers, TOKEN_HEADER, token);
   setField(headers, HOST_HEADER, fieldOf(headers, 'host'));
   setField(headers, PATH_HEADER, path);
+  setField(headers, QUERY_HEADER, names[0] === OBJECTS_DIRECTORY ? undefined : queryOf(request.querystring));
   setField(headers, SCOPE_HEADER, holder && !PUBLIC_READ ? holder.scope : FULL_SCOPE);
   setField(headers, LATEST_HEADER, latest);
   if (names[0] === OBJECTS_DIRECTORY) return forBucket(request, names.slice(1));
@@ -97,6 +101,12 @@ function namesIn(uri: string): string[] | undefined {
 
 function pathOf(names: string[]): string {
   return `/${names.map(encodeName).join('/')}`;
+}
+
+/** Names and values come still encoded, but a client may have left bare what no header can hold. */
+function queryOf(fields: Fields): string | undefined {
+  const pairs = Object.keys(fields).map((name) => `${name}=${fieldOf(fields, name)}`);
+  return pairs.join('&').replace(/[^!-~]+/g, encodeName) || undefined;
 }
 
 function decoded(text: string): string | undefined {

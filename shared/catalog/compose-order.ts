@@ -66,6 +66,12 @@ export async function lastBegunIds(table: Table): Promise<string[]> {
   return ids;
 }
 
+/** By a query, which is all that the gateway may do here. */
+async function isComplete(table: Table): Promise<boolean> {
+  for await (const { sk } of table.query(ORDER, { from: COMPLETE.sk })) if (sk === COMPLETE.sk) return true;
+  return false;
+}
+
 interface Narrowing {
   /** Only those that began before this one. */
   readonly before?: Compose | undefined;
@@ -74,14 +80,21 @@ interface Narrowing {
 }
 
 /** The start of `listComposes`, without reading the rest. */
-export async function newestComposes(table: Table, count: number, { before, names }: Narrowing = {}): Promise<Compose[]> {
+export async function newestComposes(
+  table: Table,
+  count: number,
+  { before, names }: Narrowing = {},
+): Promise<Compose[]> {
   const end = before ? placeOf(before).sk : COMPLETE.sk;
   const isWanted = (sk: string, name: unknown): boolean =>
     sk < end && (name === undefined || (names?.includes(String(name)) ?? true));
   const composes: Compose[] = [];
   let places: { sk: string; id: string }[] = [];
   async function readPlaces(): Promise<void> {
-    const found = await getComposes(table, places.map(({ id }) => id));
+    const found = await getComposes(
+      table,
+      places.map(({ id }) => id),
+    );
     for (const { sk, id } of places) {
       const compose = found.get(id);
       // A run that lost the race for an ID has left a place for another's compose.
@@ -90,8 +103,13 @@ export async function newestComposes(table: Table, count: number, { before, name
     places = [];
   }
 
-  let complete = before !== undefined && (await table.get(COMPLETE)) !== undefined;
-  const options = { descending: true, from: FIRST_PLACE, to: end, pageSize: Math.max(count + 1, names ? PLACES_A_READ : 0) };
+  let complete = before !== undefined && (await isComplete(table));
+  const options = {
+    descending: true,
+    from: FIRST_PLACE,
+    to: end,
+    pageSize: Math.max(count + 1, names ? PLACES_A_READ : 0),
+  };
   for await (const { sk, id, name } of table.query(ORDER, options)) {
     if (sk === COMPLETE.sk) complete = true;
     else if (!complete) break;

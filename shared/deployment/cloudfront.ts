@@ -8,6 +8,8 @@ export const HOST_HEADER = 'x-koji-mirror-host';
  * path that has a + or an escape, so the request's own path has _ in place of each %.
  */
 export const PATH_HEADER = 'x-koji-mirror-path';
+/** The query, kept out of the signed URL for the same reason. Only pages read it, and no page is cached. */
+export const QUERY_HEADER = 'x-koji-mirror-query';
 /** Part of the cache key, so that a consumer gets only what was cached for one who may read the same. */
 export const SCOPE_HEADER = 'x-koji-mirror-scope';
 /** Part of the cache key: the compose that a `latest-` name points to. When it moves, the old entries are not hit. */

@@ -45,7 +45,10 @@ async function describeMirror({ gateway, request: { baseUrl }, consumer }: Visit
       })),
       ...(consumer.composes ? [] : [{ name: 'koji', type: 'koji', url: topurl }]),
     ],
-    composes: recent.map((compose) => ({ ...shownReportOf(compose, consumer), url: `${baseUrl}/composes/${compose.id}/` })),
+    composes: recent.map((compose) => ({
+      ...shownReportOf(compose, consumer),
+      url: `${baseUrl}/composes/${compose.id}/`,
+    })),
   };
 }
 

@@ -32,9 +32,9 @@ export async function handle(gateway: Gateway, request: Request): Promise<Respon
       (error: unknown) => refuse(gateway.mirror, request, error),
     );
   if (gateway.access !== OPEN) {
-    const { method, rawPath: path } = request;
+    const { method, rawPath: path, client } = request;
     const consumer = asking.consumer?.name ?? null;
-    gateway.mirror.telemetry.log('info', 'Request', { consumer, method, path, status: response.status });
+    gateway.mirror.telemetry.log('info', 'Request', { consumer, client, method, path, status: response.status });
   }
   return response;
 }
@@ -55,7 +55,7 @@ export function refuse({ telemetry }: Pick<Runner, 'telemetry'>, request: Reques
 
 async function route(gateway: Gateway, request: Request, asking: Asking): Promise<Response> {
   const { method, rawPath } = request;
-  if (method === 'POST' && rawPath === '/sign-in') return signIn(gateway.access, request);
+  if (rawPath === '/sign-in') return signIn(gateway.access, request);
   if (rawPath === '/events' && gateway.readOnly) throw new HttpError(403, 'A read-only mirror takes no messages.');
   if (rawPath === '/events') return receiveEvent(gateway.events, gateway.mirror.telemetry, request);
   if (method !== 'GET' && method !== 'HEAD')

@@ -9,6 +9,8 @@ export interface Request {
   readonly baseUrl: string;
   /** Names a caller from the stack's own account whom IAM has let in, and who therefore needs no token. */
   readonly iamCaller?: string | undefined;
+  /** The address of whoever connected, for the access log. */
+  readonly client?: string | undefined;
   /** Aborts when there is no longer any point in waiting for something on the client's behalf. */
   readonly signal: AbortSignal;
   /** Throws HttpError 413 if the body is longer. */

@@ -49,7 +49,9 @@ function factsOf({ request, consumer }: Visit, compose: Compose): Html {
     Tag: `${tag} at event ${event.id}`,
     Began: time(startedAtMs),
     Ended: endedAtMs !== undefined && time(endedAtMs),
-    Variants: Object.entries(variants).map(([uid, arches]) => html`<div>${uid} <small>${arches.join(', ')}</small></div>`),
+    Variants: Object.entries(variants).map(
+      ([uid, arches]) => html`<div>${uid} <small>${arches.join(', ')}</small></div>`,
+    ),
     Pinned: pinned && 'Yes, so it does not expire',
     'In Koji': registration && (registration.state === 'registered' ? registration.nvr : 'Not registered yet'),
     Run: consumer.maySeeStatus && runLink(request, runId),
@@ -92,7 +94,8 @@ async function changesCard({ gateway, request }: Visit, { id, built }: Compose):
     ...changed.map(({ from, to }) => (from === to ? `Other files for ${to}` : `${from} → ${to}`)),
     ...removed.map((build) => `Removed ${build}`),
   ];
-  const summary = total === 0 ? 'It has the same builds as' : `${counted(total, 'build')} ${total === 1 ? 'differs' : 'differ'} from`;
+  const summary =
+    total === 0 ? 'It has the same builds as' : `${counted(total, 'build')} ${total === 1 ? 'differs' : 'differ'} from`;
   return card(
     'Changes',
     html`<p>${summary} ${composeLink(request, since)}.</p>${firstLines(lines, total, 'change', CHANGES_PATH)}`,

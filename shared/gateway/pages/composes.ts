@@ -39,7 +39,11 @@ export function changesOf(request: Request, { id, built }: Compose): Part {
 }
 
 /** `latest` are the IDs that the `latest-` names point to. */
-export function composeTable({ request, consumer }: Visit, composes: readonly Compose[], latest: readonly string[]): Html {
+export function composeTable(
+  { request, consumer }: Visit,
+  composes: readonly Compose[],
+  latest: readonly string[],
+): Html {
   const rows = composes.map((compose) => {
     const { id, status, pinned, error = '' } = compose;
     const built = status === 'FINISHED' ? compose.built : undefined;
@@ -50,10 +54,20 @@ export function composeTable({ request, consumer }: Visit, composes: readonly Co
       String(compose.event.id),
       built && number(built.packages),
       built && size(built.bytes),
-      built ? changesOf(request, compose) : consumer.maySeeStatus && error !== '' && html`<small>${shortened(error)}</small>`,
+      built
+        ? changesOf(request, compose)
+        : consumer.maySeeStatus && error !== '' && html`<small>${shortened(error)}</small>`,
     ];
   });
-  const columns = ['Compose', 'Status', 'Began', ['Event', 'short'], ['RPMs', 'number'], ['Size', 'number'], 'Builds'] as const;
+  const columns = [
+    'Compose',
+    'Status',
+    'Began',
+    ['Event', 'short'],
+    ['RPMs', 'number'],
+    ['Size', 'number'],
+    'Builds',
+  ] as const;
   return table('Composes, newest first', columns, rows);
 }
 
@@ -82,7 +96,10 @@ export function latestCard({ request }: Visit, composes: readonly Compose[], now
       html`<li><div class="head"><b>${composeLink(request, latest, title)}</b><small>${ago(endedAtMs, nowMs)}</small></div>
 <small>${id}${built && ` · ${number(built.packages)} RPMs · ${size(built.bytes)}`}</small>`,
   );
-  return items.length > 0 && card('What clients get', html`<ul class="items">${items}</ul>`, link(request, 'setup', 'Set up dnf'));
+  return (
+    items.length > 0 &&
+    card('What clients get', html`<ul class="items">${items}</ul>`, link(request, 'setup', 'Set up dnf'))
+  );
 }
 
 export async function composesPage(visit: Visit): Promise<Response> {
@@ -91,14 +108,20 @@ export async function composesPage(visit: Visit): Promise<Response> {
   const latest = pointers.map(({ id }) => id);
   const isFirst = !request.query.has('before');
   const pager = html`${!isFirst && link(request, 'composes/', 'Newest composes')}${older !== undefined && link(request, 'composes/', 'Older composes', { before: older })}`;
-  const kept = consumer.maySeeStatus && ` One is kept for ${gateway.mirror.config.retention.composeDays} days, unless it is pinned or the latest.`;
+  const kept =
+    consumer.maySeeStatus &&
+    ` One is kept for ${gateway.mirror.config.retention.composeDays} days, unless it is pinned or the latest.`;
   const content =
     composes.length === 0 && isFirst
       ? noComposes(visit)
       : html`${isBrowser(request) && composes.length > 0 && card('Builds that changed', plotOf(composes))}
 ${card(isFirst ? 'Newest first' : 'Older composes', html`${composeTable(visit, composes, latest)}${pager.markup !== '' && html`<nav class="links" aria-label="More composes">${pager}</nav>`}`)}`;
   const title = 'Composes';
-  return framed(visit, { section: title, title }, html`${heading(title, html`Each is a set of repositories that never changes.${kept}`)}${content}`);
+  return framed(
+    visit,
+    { section: title, title },
+    html`${heading(title, html`Each is a set of repositories that never changes.${kept}`)}${content}`,
+  );
 }
 
 async function composesToList({ gateway, request, consumer }: Visit): Promise<{ composes: Compose[]; older?: string }> {

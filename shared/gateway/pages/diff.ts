@@ -71,27 +71,40 @@ async function differencesOf({ gateway, request }: Visit, from: Compose, to: Com
   const groups = KINDS.map((kind) => {
     const own = differences.filter((each) => each.kind === kind);
     const items = own.map((difference) => itemOf(request, difference));
-    return own.length > 0 && card(TITLES[kind], html`<ul class="items">${items}</ul>`, `${own.length}${isAll ? '' : ' on this page'}`);
+    return (
+      own.length > 0 &&
+      card(TITLES[kind], html`<ul class="items">${items}</ul>`, `${own.length}${isAll ? '' : ' on this page'}`)
+    );
   });
-  const none = differences.length === 0 && empty(isAll ? 'They have the same packages, images and modules.' : 'There are no more differences.');
+  const none =
+    differences.length === 0 &&
+    empty(isAll ? 'They have the same packages, images and modules.' : 'There are no more differences.');
   return html`<p>From ${composeLink(request, from.id)} to ${composeLink(request, to.id)}</p>${figures}${groups}${none}
 <nav class="links" aria-label="More differences">${next !== null && link(request, 'diff', 'Next differences', { ...pair, after: next })}${after !== undefined && link(request, 'diff', 'First differences', pair)}${link(request, 'diff', 'Compare the other way round', { from: to.id, to: from.id })}</nav>`;
 }
 
-function itemOf(request: Request, { type, name, module, from, to, sizeChangeBytes, notes, changelog }: Difference): Html {
+function itemOf(
+  request: Request,
+  { type, name, module, from, to, sizeChangeBytes, notes, changelog }: Difference,
+): Html {
   const [before, after] = [from, to].map((each) => each && html`<code>${shortened(each.version, 200)}</code>`);
-  const versions = before && after && from?.version !== to?.version ? html`${before} → ${after}` : (after ?? before ?? '');
+  const versions =
+    before && after && from?.version !== to?.version ? html`${before} → ${after}` : (after ?? before ?? '');
   const shown = shortened(name, 200);
   const what = type === 'package' ? module !== null && `in the module ${shortened(module, 200)}` : type;
-  const entries = changelog.slice(0, ENTRIES_SHOWN).map(
-    ({ time, author, text }) => html`<p><b>${time.slice(0, 10)}</b> <bdi>${shortened(author, 200)}</bdi></p><pre>${shortened(text, 2000)}</pre>`,
-  );
+  const entries = changelog
+    .slice(0, ENTRIES_SHOWN)
+    .map(
+      ({ time, author, text }) =>
+        html`<p><b>${time.slice(0, 10)}</b> <bdi>${shortened(author, 200)}</bdi></p><pre>${shortened(text, 2000)}</pre>`,
+    );
   const older = changelog.length - entries.length;
   const log =
     entries.length > 0 &&
     html`<details${changelog.length === 1 && html` open`}><summary>${number(changelog.length)} new changelog ${changelog.length === 1 ? 'entry' : 'entries'}</summary>
 <div class="log">${entries}${older > 0 && html`<p><code>koji-mirror diff</code> shows the other ${number(older)}.</p>`}</div></details>`;
-  const moreNotes = notes.length > ENTRIES_SHOWN && html`<small>And ${counted(notes.length - ENTRIES_SHOWN, 'more note')}.</small>`;
+  const moreNotes =
+    notes.length > ENTRIES_SHOWN && html`<small>And ${counted(notes.length - ENTRIES_SHOWN, 'more note')}.</small>`;
   return html`<li><div class="head"><p><b>${type === 'package' ? link(request, 'search', shown, { q: shown }) : shown}</b> ${versions} ${what && html`<small>${what}</small>`}</p><small>${signed(sizeChangeBytes, size)}</small></div>
 ${notes.slice(0, ENTRIES_SHOWN).map((note) => html`<p class="said">${shortened(note)}</p>`)}${moreNotes}${log}`;
 }

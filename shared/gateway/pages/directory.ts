@@ -17,7 +17,12 @@ const FIRST_FILES = 50;
 type Entry = readonly [name: string, sizeBytes?: number];
 
 /** `name` is the compose's ID or a `latest-` name, and `directory` is '' or ends in a slash. */
-export async function directoryPage(visit: Visit, compose: Compose, name: string, directory: string): Promise<Response> {
+export async function directoryPage(
+  visit: Visit,
+  compose: Compose,
+  name: string,
+  directory: string,
+): Promise<Response> {
   const { request } = visit;
   const isBrief = isBrowser(request) && !request.query.has('all');
   const most = isBrief ? FIRST_FILES : MOST_FILES;
@@ -56,7 +61,11 @@ async function entriesOf(
   isBrief: boolean,
 ): Promise<{ others: Entry[]; files: Entry[] }> {
   if (compose.status !== 'FINISHED') {
-    const names = ['COMPOSE_ID', 'STATUS', ...(compose.status === 'DOOMED' && mayReadErrors(consumer) ? [ERRORS_PATH] : [])];
+    const names = [
+      'COMPOSE_ID',
+      'STATUS',
+      ...(compose.status === 'DOOMED' && mayReadErrors(consumer) ? [ERRORS_PATH] : []),
+    ];
     return { others: directory === '' ? names.map((name) => [name]) : [], files: [] };
   }
   const below = [...(await composes.directories(compose)).keys()].filter(

@@ -1,4 +1,6 @@
-import { BRAND, type Html, html, page } from '../html.ts';
+import type { Consumer } from '../access.ts';
+import { isThroughCloudFront } from '../cached-delivery.ts';
+import { BRAND, type Html, html, type Part, page } from '../html.ts';
 import { type Request, type Response, topOf, wantsHtml } from '../http.ts';
 import type { Visit } from '../mirrored-file.ts';
 
@@ -23,21 +25,35 @@ interface Place {
 }
 
 /** A page with the bar that leads to the others. */
-export function framed({ request, consumer }: Visit, { section, title, refreshSeconds }: Place, content: Html): Response {
+export function framed(
+  { request, consumer }: Visit,
+  { section, title, refreshSeconds }: Place,
+  content: Html,
+): Response {
   if (section === 'Composes' && !isBrowser(request)) return page(title, content);
   const { baseUrl } = request;
   const links = Object.entries(SECTIONS)
     .filter(([name]) => name !== 'Runs' || consumer.maySeeStatus)
-    .map(([name, path]) => html`<a href="${baseUrl}/${path}"${name === section && html` aria-current="page"`}>${name}</a>`);
+    .map(
+      ([name, path]) => html`<a href="${baseUrl}/${path}"${name === section && html` aria-current="page"`}>${name}</a>`,
+    );
   const search =
     section !== 'Search' &&
     html`<form role="search" action="${topOf(request)}search"><input type="search" name="q" aria-label="Find a package" placeholder="Find a package" required></form>`;
   const header = html`<a class="skip" href="#main">Skip to the content</a>
 <div class="bar"><a class="brand" href="${baseUrl}/">${BRAND}</a><nav aria-label="Pages">${links}</nav>${search}
-${!consumer.maySeeStatus && html`<a class="sign-in" href="${baseUrl}/status">Sign in for status</a>`}</div>`;
+${signInLink(request, consumer)}</div>`;
   const response = page(title, content, { header, refreshSeconds });
   if (!consumer.maySeeStatus) return response;
   return { ...response, headers: { ...response.headers, 'cache-control': 'private, no-store' } };
+}
+
+function signInLink(request: Request, { name, maySeeStatus }: Consumer): Part {
+  const { baseUrl, headers } = request;
+  // Through CloudFront the browser itself keeps the token, and there is no form.
+  if (name !== undefined && headers.cookie && !isThroughCloudFront(request))
+    return html`<a class="sign-in" href="${baseUrl}/sign-in">Sign out</a>`;
+  return !maySeeStatus && html`<a class="sign-in" href="${baseUrl}/status">Sign in for status</a>`;
 }
 
 /** What a browser is shown in place of an error's plain text. */

@@ -32,7 +32,11 @@ export async function welcomePage(visit: Visit): Promise<Response> {
     listLatest(table),
   ]);
   const offered = await offeredTo(gateway, consumer, pointers, recent);
-  const latest = latestCard(visit, offered.composes.map(({ compose }) => compose), now());
+  const latest = latestCard(
+    visit,
+    offered.composes.map(({ compose }) => compose),
+    now(),
+  );
   const composes = recentComposesCard(visit, recent, now());
   const content = html`${heading('A verified mirror of Koji', 'Install from its composes with dnf, see what changed between them, or find a package.')}
 ${latest ? html`<div class="columns">${composes}${latest}</div>` : composes}${setupCards(visit, offered)}`;
@@ -55,7 +59,11 @@ ${storageCard(gateway, status)}${latestCard(visit, latestComposes, atMs)}</div><
   return framed(visit, { section: 'Overview', title, refreshSeconds }, content);
 }
 
-function verdictOf({ gateway, request }: Visit, status: MirrorStatus, problems: readonly Problem[]): [Tone, string, Part] {
+function verdictOf(
+  { gateway, request }: Visit,
+  status: MirrorStatus,
+  problems: readonly Problem[],
+): [Tone, string, Part] {
   const { tags, openRuns, recentRuns, recentComposes, snapshots, storage } = status;
   const [worst, ...others] = problems;
   if (worst) {
@@ -67,7 +75,9 @@ function verdictOf({ gateway, request }: Visit, status: MirrorStatus, problems: 
     const next = html`Mirror a tag with ${command(gateway, 'sync TAG')}, or ${link(request, 'setup', 'point a client here')} and files are fetched as it asks for them.`;
     return ['idle', 'This mirror is ready, and empty', next];
   }
-  const following = tags.length > 0 && `The hub answers, and ${counted(tags.length, 'tag')} ${tags.length === 1 ? 'is' : 'are'} followed. `;
+  const following =
+    tags.length > 0 &&
+    `The hub answers, and ${counted(tags.length, 'tag')} ${tags.length === 1 ? 'is' : 'are'} followed. `;
   return ['ok', 'All is well', html`${following}Nothing needs your attention.`];
 }
 
@@ -97,7 +107,12 @@ function figuresOf(visit: Visit, status: MirrorStatus): Html {
   ]);
 }
 
-async function problemsCard(visit: Visit, status: MirrorStatus, problems: readonly Problem[], most: number): Promise<Part> {
+async function problemsCard(
+  visit: Visit,
+  status: MirrorStatus,
+  problems: readonly Problem[],
+  most: number,
+): Promise<Part> {
   const { gateway, request } = visit;
   const items = problems.slice(0, most).map(async ({ tone, title, detail, runId, cure: advice }, at) => {
     const run =
@@ -110,7 +125,8 @@ async function problemsCard(visit: Visit, status: MirrorStatus, problems: readon
     return html`<li><div class="head"><h3>${icon(tone)}<span><span class="unseen">${tone === 'bad' ? 'Failure' : 'Warning'}: </span>${title}</span></h3>${runId !== undefined && html`<small>${runLink(request, runId, 'See the run')}</small>`}</div>
 ${said !== undefined && html`<p class="said">${shortened(said)}</p>`}${causes}${causes.length > 0 ? html`<p>${advice}</p>` : cure(advice)}`;
   });
-  const rest = problems.length > most && html`<li>${link(request, 'status', `All ${number(problems.length)} problems`)}`;
+  const rest =
+    problems.length > most && html`<li>${link(request, 'status', `All ${number(problems.length)} problems`)}`;
   return items.length > 0 && card('Needs attention', html`<ul class="items">${await Promise.all(items)}${rest}</ul>`);
 }
 

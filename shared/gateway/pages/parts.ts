@@ -60,7 +60,9 @@ export function empty(text: Part): Html {
 }
 
 export function tiles(all: readonly (readonly [label: string, figure: Part, below?: Part])[]): Html {
-  const each = all.map(([label, figure, below]) => html`<div><dt>${label}<dd><b>${figure}</b><small>${below}</small></div>`);
+  const each = all.map(
+    ([label, figure, below]) => html`<div><dt>${label}<dd><b>${figure}</b><small>${below}</small></div>`,
+  );
   return html`<dl class="tiles">${each}</dl>`;
 }
 

@@ -70,7 +70,13 @@ function ofTags(gateway: Gateway, status: MirrorStatus): Problem[] {
       `Mend the cause. The watcher tries again by itself${dueMs > status.atMs ? `, next in ${duration(dueMs - status.atMs)}` : ''}.`;
     const problems: Problem[] = [];
     if (error !== undefined) {
-      problems.push({ tone: 'bad', title: `The tag ${name} cannot be followed`, detail: error, runId, cure: again(tag.notBeforeMs) });
+      problems.push({
+        tone: 'bad',
+        title: `The tag ${name} cannot be followed`,
+        detail: error,
+        runId,
+        cure: again(tag.notBeforeMs),
+      });
     } else if (retry) {
       const title = `The tag ${name} lacks files of ${listed(retry.packages)}`;
       problems.push({ tone: 'bad', title, runId: runId ?? current?.runId, cure: again(retry.atMs) });
@@ -115,7 +121,9 @@ function ofRepositories(gateway: Gateway, status: MirrorStatus): Problem[] {
       const run = lastFailed(status, ({ kind, name, arch, tag }) =>
         kind === 'snapshot' ? sk === `${name}/${arch}` : kind === 'externals' && sk === `tag ${tag}`,
       );
-      const work = sk.startsWith('tag ') ? `Listing the external repositories of the ${sk}` : `Taking a snapshot of ${sk}`;
+      const work = sk.startsWith('tag ')
+        ? `Listing the external repositories of the ${sk}`
+        : `Taking a snapshot of ${sk}`;
       return {
         tone: 'bad',
         title: `${work} has failed${failures > 1 ? ` ${failures} times in a row` : ''}`,

@@ -77,7 +77,15 @@ export async function runsPage(visit: Visit): Promise<Response> {
     number(run.failed),
     size(run.bytes),
   ]);
-  const columns = ['Run', 'Result', 'Began', ['Took', 'short'], ['Fetched', 'number'], ['Failed', 'number'], ['Size', 'number']] as const;
+  const columns = [
+    'Run',
+    'Result',
+    'Began',
+    ['Took', 'short'],
+    ['Fetched', 'number'],
+    ['Failed', 'number'],
+    ['Size', 'number'],
+  ] as const;
   const recent =
     rows.length > 0
       ? table('Recent runs', columns, rows)

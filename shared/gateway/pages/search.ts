@@ -1,4 +1,5 @@
-import { type FoundRpm, type Search, type Searched, searchPackage } from '../../compare/search.ts';
+import type { FoundRpm } from '../../compare/find-rpms.ts';
+import { type Search, type Searched, searchPackage } from '../../compare/search.ts';
 import { groupBy } from '../../runtime/order.ts';
 import { type Html, html, type Part } from '../html.ts';
 import { type Request, type Response, topOf } from '../http.ts';
@@ -21,7 +22,11 @@ export async function searchPage(visit: Visit): Promise<Response> {
   if (typeof only === 'string') [status, result] = [404, empty(only)];
   else if (name.length > LONGEST_NAME) [status, result] = [400, empty('That is too long for the name of a package.')];
   else if (name !== '')
-    result = resultsOf(visit, name, await searchPackage(gateway.mirror, name, { names: consumer.composes, after, only }));
+    result = resultsOf(
+      visit,
+      name,
+      await searchPackage(gateway.mirror, name, { names: consumer.composes, after, only }),
+    );
 
   const scope = typeof only === 'object' && only.id;
   const below = scope
@@ -46,7 +51,8 @@ function resultsOf(visit: Visit, name: string, { composes, suggestions, next }: 
     answerOf(request, name, searched),
     listed([...new Set(searched.rpms.map(({ version }) => version))]),
   ]);
-  const older = next !== null && html`<p>${link(request, 'search', 'Search older composes', { q: name, after: next })}</p>`;
+  const older =
+    next !== null && html`<p>${link(request, 'search', 'Search older composes', { q: name, after: next })}</p>`;
   // Most composes have a package for the same reasons, so those are told once.
   const alike = groupBy(found, ({ rpms, moreRpms }) => JSON.stringify([rpms, moreRpms]));
   return html`${found.length === 0 && empty(html`None of these composes has a package named <bdi>${name}</bdi>. Give the whole name without a version, and mind its capitals.`)}
@@ -67,11 +73,17 @@ function reasonsCard([first, ...others]: readonly Searched[]): Part {
     html`<bdi>${shortened(rpm.name, 200)}</bdi><small>${shortened(`${rpm.version}.${rpm.arch}`, 200)}${rpm.module !== null && `, in the module ${shortened(rpm.module, 200)}`}</small>`,
     reasonsOf(rpm),
   ]);
-  const more = first.moreRpms > 0 && html`<p>And ${counted(first.moreRpms, 'more RPM')}. Search for one by its own name.</p>`;
+  const more =
+    first.moreRpms > 0 && html`<p>And ${counted(first.moreRpms, 'more RPM')}. Search for one by its own name.</p>`;
   return card(
     `Why it is in ${first.compose.id}`,
     html`${table(`RPMs in ${first.compose.id}`, ['RPM', 'Where and why'], rows)}${more}`,
-    others.length > 0 && `The same in ${listed(others.map(({ compose }) => compose.id), others.length, 2)}`,
+    others.length > 0 &&
+      `The same in ${listed(
+        others.map(({ compose }) => compose.id),
+        others.length,
+        2,
+      )}`,
   );
 }
 
@@ -81,8 +93,13 @@ function reasonsOf({ trees }: FoundRpm): Html {
     const chain = group[0]?.chain ?? [];
     const lines = chain
       .slice(0, LINKS_SHOWN)
-      .map((each, at) => html`<small>${at === 0 ? 'It' : html`<bdi>${shortened(each.package, 200)}</bdi>`} is there ${shortened(each.reason)}.</small>`);
-    const cut = chain.length > lines.length && html`<small><code>koji-mirror why</code> has the other ${number(chain.length - lines.length)} steps.</small>`;
+      .map(
+        (each, at) =>
+          html`<small>${at === 0 ? 'It' : html`<bdi>${shortened(each.package, 200)}</bdi>`} is there ${shortened(each.reason)}.</small>`,
+      );
+    const cut =
+      chain.length > lines.length &&
+      html`<small><code>koji-mirror why</code> has the other ${number(chain.length - lines.length)} steps.</small>`;
     return html`<div>${group.map(({ tree }) => tree).join(', ')}${lines}${cut}</div>`;
   });
   const rest = alike.slice(REASONS_SHOWN).flatMap((group) => group.map(({ tree }) => tree));

@@ -17,7 +17,8 @@ function dnfCommands({ gateway, request }: Visit, files: readonly (readonly [nam
   const lines = [
     ...(closed ? [`echo TOKEN > /etc/dnf/vars/${TOKEN_VARIABLE}`] : []),
     ...files.map(
-      ([name, path]) => `curl -f${closed ? ' -u mirror:TOKEN' : ''} -o /etc/yum.repos.d/${name}.repo ${request.baseUrl}/${path}`,
+      ([name, path]) =>
+        `curl -f${closed ? ' -u mirror:TOKEN' : ''} -o /etc/yum.repos.d/${name}.repo ${request.baseUrl}/${path}`,
     ),
     'dnf install PACKAGE',
   ];
@@ -27,7 +28,10 @@ function dnfCommands({ gateway, request }: Visit, files: readonly (readonly [nam
 /** `name` is the compose's ID or a `latest-` name. */
 export function dnfForCompose(visit: Visit, name: string, compose: Compose): Html {
   const variants = Object.keys(compose.variants);
-  return dnfCommands(visit, variants.map((variant) => [`${compose.name}-${variant}`, `composes/${name}/${variant}.repo`]));
+  return dnfCommands(
+    visit,
+    variants.map((variant) => [`${compose.name}-${variant}`, `composes/${name}/${variant}.repo`]),
+  );
 }
 
 export function repositoriesCard({ request, gateway }: Visit, snapshots: readonly Snapshot[]): Part {

@@ -25,7 +25,10 @@ export function storageCard(gateway: Gateway, { storage, atMs }: MirrorStatus): 
     const when = !gateway.mirror.store.headIsFree
       ? 'The daily cleanup counts it.'
       : !gateway.readOnly && 'The server counts it in the background.';
-    return card('Storage', empty(html`Not counted yet. ${when} To see it now, run ${command(gateway, 'gc --dry-run')}`));
+    return card(
+      'Storage',
+      empty(html`Not counted yet. ${when} To see it now, run ${command(gateway, 'gc --dry-run')}`),
+    );
   }
   const total = Math.max(1, totalOf(storage.usage, 'bytes'));
   const rows = (Object.keys(HOLDERS) as (keyof Usage)[])

@@ -20,7 +20,7 @@ export function privateApi(stack: Stack, api: Resource, functionAt: (arn: string
   }
 
   return async ({ method, url, headers, body }: WholeRequest) => {
-    const [, stageName, rest] = /^\/([^/?]*)\/?([^?]*)/.exec(url);
+    const [, stageName, rest, query] = /^\/([^/?]*)\/?([^?]*)\??(.*)/.exec(url);
     const endpoint = headers[ENDPOINT_HEADER] ?? EndpointConfiguration.VpcEndpointIds[0];
     if (stageName !== stage.StageName || !admits(endpoint)) return jsonReply(403, { message: 'Forbidden' });
     const { props } = stack
@@ -37,6 +37,7 @@ export function privateApi(stack: Stack, api: Resource, functionAt: (arn: string
     const event = {
       httpMethod: method,
       path: `/${rest}`,
+      queryStringParameters: query ? Object.fromEntries(new URLSearchParams(query)) : null,
       headers: { ...Object.fromEntries(asSent), 'X-Forwarded-Proto': 'http' },
       requestContext: { stage: stageName },
       body: body.length > 0 ? body.toString() : null,

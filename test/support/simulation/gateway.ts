@@ -23,7 +23,15 @@ export async function get(bucket: Bucket, mirror: Worker, rawPath: string, signa
       fetchUpToBytes: Number.POSITIVE_INFINITY,
       deadline: signal,
     },
-    { method: 'GET', rawPath, headers: {}, baseUrl: '', signal, readBody: async () => Buffer.alloc(0) },
+    {
+      method: 'GET',
+      rawPath,
+      query: new URLSearchParams(),
+      headers: {},
+      baseUrl: '',
+      signal,
+      readBody: async () => Buffer.alloc(0),
+    },
   );
   return { status, sha256: status === 200 ? String(body) : undefined };
 }
