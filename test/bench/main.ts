@@ -10,6 +10,7 @@ import { iso } from './rows/iso.ts';
 import { large } from './rows/large.ts';
 import { limits } from './rows/limits.ts';
 import { ostree } from './rows/ostree.ts';
+import { pages } from './rows/pages.ts';
 import { recompose } from './rows/recompose.ts';
 import { refusals } from './rows/refusals.ts';
 import { repodata } from './rows/repodata.ts';
@@ -17,7 +18,7 @@ import { scale } from './rows/scale.ts';
 import { startup } from './rows/startup.ts';
 import { sync } from './rows/sync.ts';
 
-const ROWS = { sync, large, decode, repodata, gather, recompose, scale, limits, iso, ostree, startup, refusals };
+const ROWS = { sync, large, decode, repodata, gather, recompose, scale, limits, iso, ostree, startup, refusals, pages };
 /** One needs the released build, and the other 12 GB for its hub alone. */
 const ON_REQUEST = ['recompose', 'limits'];
 

@@ -111,21 +111,28 @@ export async function startBusyMirror({ payloadBytes = 64, nights = NIGHTS.lengt
   for (const name of ['openssl', 'curl', 'sudo']) build(TESTING, name);
   build(TESTING, 'kernel', { signed: false });
   await follow();
-  await sweep(mirror, { ...mirror.config.retention, composeDays: 30 }, signal, true);
+  await sweep(mirror, mirror.config.retention, signal, true);
+  clock.advance(12 * 60_000);
+  await follow();
 
-  let finishRun = () => {};
+  let release = () => {};
   const held = new Promise<void>((resolve) => {
-    finishRun = resolve;
+    release = resolve;
   });
-  onTestFinished(finishRun);
   hub.intercept(({ path }) => (path?.includes('/gcc/') ? held : undefined));
   for (const name of ['gcc', 'binutils', 'make', 'llvm', 'rust', 'golang', 'cmake', 'meson']) build(REBUILD, name);
   // A sync counts the files that are there already, so its progress does not begin at nothing.
   const syncing = local.sync({ tag: REBUILD });
+  const finishRun = async () => {
+    release();
+    await syncing;
+  };
+  onTestFinished(finishRun);
   const runId = await vi.waitFor(async () => {
     for await (const { sk } of mirror.table.query('open-run')) if ((await getRun(mirror, sk)).files > 0) return sk;
     throw new Error('The sync has not been planned yet.');
   }, 30_000);
+  clock.advance(20_000);
 
   return {
     ...local,
@@ -136,13 +143,9 @@ export async function startBusyMirror({ payloadBytes = 64, nights = NIGHTS.lengt
     runCompose,
     build,
     upstream,
-    async finishRun() {
-      finishRun();
-      await syncing;
-    },
+    finishRun,
     /** Composes a hostile package, and then breaks a tag, a compose and a snapshot. Gives the two composes' IDs. */
     async causeTrouble() {
-      build(RELEASE, 'libxml2', { text: HOSTILE, author: HOSTILE });
       build(UPDATES, 'libxml2', { text: HOSTILE, author: HOSTILE });
       build(UPDATES, HOSTILE_NAME);
       const hostile = await runCompose();

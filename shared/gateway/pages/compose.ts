@@ -9,8 +9,8 @@ import type { Consumer } from '../access.ts';
 import { type Html, html, type Part } from '../html.ts';
 import type { Visit } from '../mirrored-file.ts';
 import { statusOf } from './composes.ts';
-import { command, cure } from './cures.ts';
-import { failuresOf } from './failures.ts';
+import { command } from './cures.ts';
+import { explain } from './failures.ts';
 import { card, composeLink, facts, heading, link, runLink, tiles, time } from './parts.ts';
 import { dnfForCompose } from './setup.ts';
 import { counted, number, shortened, size } from './words.ts';
@@ -28,9 +28,9 @@ export function mayReadErrors({ name, maySeeStatus = false }: Consumer): boolean
 export async function aboutCompose(visit: Visit, name: string, compose: Compose, listing: Html): Promise<Html> {
   const { id, title, status, built } = compose;
   const top = heading(id, html`${statusOf(compose)} ${title}${name !== id && `. ${name} points to it now.`}`);
-  const side = html`<div class="stack">${card('About', factsOf(visit, compose))}${listing}</div>`;
+  const side = html`<div class="stack top">${card('About', factsOf(visit, compose))}${listing}</div>`;
   if (status !== 'FINISHED' || !built)
-    return html`${top}<div class="columns"><div class="stack">${await whyUnfinished(visit, compose)}</div>${side}</div>`;
+    return html`${top}<div class="columns"><div class="stack top">${await whyUnfinished(visit, compose)}</div>${side}</div>`;
   const [changes, warnings] = await Promise.all([changesCard(visit, compose), warningsCard(visit, compose)]);
   const figures = tiles([
     ['RPMs', number(built.packages)],
@@ -38,7 +38,7 @@ export async function aboutCompose(visit: Visit, name: string, compose: Compose,
     ['Broken dependencies', built.brokenDependencies === undefined ? 'Not checked' : number(built.brokenDependencies)],
     ['Warnings', number(built.warningCount ?? 0)],
   ]);
-  return html`${top}${figures}<div class="columns"><div class="stack">${changes}${warnings}${card('Install with dnf', dnfForCompose(visit, name, compose))}</div>${side}</div>`;
+  return html`${top}${figures}<div class="columns"><div class="stack top">${changes}${warnings}${card('Install with dnf', dnfForCompose(visit, name, compose))}</div>${side}</div>`;
 }
 
 function factsOf({ request, consumer }: Visit, compose: Compose): Html {
@@ -61,19 +61,17 @@ function factsOf({ request, consumer }: Visit, compose: Compose): Html {
 }
 
 async function whyUnfinished({ gateway, request, consumer }: Visit, compose: Compose): Promise<Html> {
-  const { status, name, runId, error = '' } = compose;
+  const { status, name, runId, error } = compose;
   if (status !== 'DOOMED') {
     const progress = consumer.maySeeStatus && runLink(request, runId, 'See its progress.');
     return card('Under way', html`<p>Its files appear here when all of them are in. ${progress}</p>`);
   }
-  const outcome = html`<p>It has no packages, and clients of ${compose.latest} were not affected.</p>`;
+  const outcome = html`<p>It has no packages, and ${compose.latest} was not moved to it.</p>`;
   if (!consumer.maySeeStatus)
     return card('It failed', html`${outcome}<p>${link(request, 'status', 'Sign in')} to see why.</p>`);
   const run = await getRun(gateway.mirror, runId);
-  const causes = run ? await failuresOf(gateway, run, 5) : [];
-  const said = run?.error ?? (causes.length === 0 && error);
-  const again = cure(html`Once the cause is mended, run ${command(gateway, `compose ${name}`)}`);
-  return card('Why it failed', html`${outcome}${said && html`<p class="said">${said}</p>`}${causes}${again}`);
+  const next = html`Then run ${command(gateway, `compose ${name}`)}`;
+  return card('Why it failed', html`${outcome}${await explain(gateway, { run, error, next }, 5)}`);
 }
 
 function firstLines(lines: readonly string[], total: number, noun: string, path: string): Html {

@@ -30,6 +30,14 @@ export const CAUSES: Record<Failure['cause'], { readonly title: string; readonly
   },
 };
 
+/** For the error of a run as a whole. Most name their own cure. */
+export function cureOfError(error: string): Html {
+  if (/workers were lost|and given up|handed back/.test(error))
+    return html`The workers' log has the cause. Look for a full disk, too little memory or a timeout.`;
+  if (/delivers no files|\b(HTTP 5\d\d|ECONN[A-Z]+|ENOTFOUND|ETIMEDOUT)\b/.test(error)) return CAUSES.unavailable.cure;
+  return html`Put right what the message above names.`;
+}
+
 export function cure(text: Part): Html {
   return html`<p class="cure"><b>What to do:</b> ${text}</p>`;
 }

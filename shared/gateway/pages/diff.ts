@@ -64,8 +64,8 @@ async function differencesOf({ gateway, request }: Visit, from: Compose, to: Com
   const pair = { from: from.id, to: to.id };
   const figures = tiles([
     ['Differences', number(differences.length), isAll ? 'in all' : 'on this page'],
-    ['RPMs', signed(rpmCountChange, number), to.built && `to ${number(to.built.packages)}`],
-    ['Size', signed(sizeChangeBytes, size), to.built && `to ${size(to.built.bytes)}`],
+    ['RPMs', signed(rpmCountChange, number), to.built && `${number(to.built.packages)} in all`],
+    ['Size', signed(sizeChangeBytes, size), to.built && `${size(to.built.bytes)} in all`],
     ['Koji events', signed(to.event.id - from.event.id, number), `from ${from.event.id} to ${to.event.id}`],
   ]);
   const groups = KINDS.map((kind) => {

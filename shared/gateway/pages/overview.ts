@@ -9,7 +9,7 @@ import type { Visit } from '../mirrored-file.ts';
 import { offeredTo } from '../offered.ts';
 import { latestCard, recentComposesCard } from './composes.ts';
 import { command, cure } from './cures.ts';
-import { failuresOf } from './failures.ts';
+import { explain } from './failures.ts';
 import { framed } from './layout.ts';
 import { ago, card, heading, icon, link, runLink, type Tone, tiles, verdict } from './parts.ts';
 import { type Problem, problemsOf } from './problems.ts';
@@ -49,12 +49,16 @@ export async function statusPage(visit: Visit, most: (typeof LENGTHS)['brief']):
   const { atMs, openRuns, recentComposes, latestComposes, snapshots } = status;
   const problems = problemsOf(gateway, status);
   const [tone, title, below] = verdictOf(visit, status, problems);
+  const underWay = card(
+    'Under way',
+    html`${runsUnderWay(visit, status)}${pendingComposes(status)}`,
+    link(request, 'runs/', 'Recent runs'),
+  );
   // Each part keeps its place whether or not it has content, so that an update does not move the focus.
   const content = html`${verdict(tone, title, below, atMs)}${figuresOf(visit, status)}
 <div>${await problemsCard(visit, status, problems, most.problems)}</div>
-<div class="columns"><div class="stack">${tagsCard(visit, status, most.tags)}${recentComposesCard(visit, recentComposes, atMs)}${repositoriesCard(visit, snapshots)}</div>
-<div class="stack">${card('Under way', html`${runsUnderWay(visit, status)}${pendingComposes(status)}`, link(request, 'runs/', 'Recent runs'))}
-${storageCard(gateway, status)}${latestCard(visit, latestComposes, atMs)}</div></div>`;
+<div class="columns">${tagsCard(visit, status, most.tags)}<div class="stack">${underWay}${latestCard(visit, latestComposes, atMs)}</div></div>
+<div class="columns">${recentComposesCard(visit, recentComposes, atMs)}${storageCard(gateway, status)}</div>${repositoriesCard(visit, snapshots)}`;
   const refreshSeconds = REFRESH_SECONDS[openRuns.length > 0 ? 'busy' : 'quiet'];
   return framed(visit, { section: 'Overview', title, refreshSeconds }, content);
 }
@@ -114,16 +118,16 @@ async function problemsCard(
   most: number,
 ): Promise<Part> {
   const { gateway, request } = visit;
-  const items = problems.slice(0, most).map(async ({ tone, title, detail, runId, cure: advice }, at) => {
+  const items = problems.slice(0, most).map(async ({ tone, title, detail, failure, runId, cure: next }, at) => {
     const run =
-      runId !== undefined && at < PROBLEMS_EXPLAINED
+      failure && runId !== undefined && at < PROBLEMS_EXPLAINED
         ? (status.recentRuns.find(({ id }) => id === runId) ?? (await getRun(gateway.mirror, runId)))
         : undefined;
-    const causes = run ? await failuresOf(gateway, run, 1) : [];
-    // A doomed compose's own error only repeats the first of the causes.
-    const said = run?.error ?? (causes.length === 0 ? detail : undefined);
+    const body = failure
+      ? await explain(gateway, { run, error: failure.error, next }, 1)
+      : html`${detail !== undefined && html`<p class="said">${shortened(detail)}</p>`}${cure(next)}`;
     return html`<li><div class="head"><h3>${icon(tone)}<span><span class="unseen">${tone === 'bad' ? 'Failure' : 'Warning'}: </span>${title}</span></h3>${runId !== undefined && html`<small>${runLink(request, runId, 'See the run')}</small>`}</div>
-${said !== undefined && html`<p class="said">${shortened(said)}</p>`}${causes}${causes.length > 0 ? html`<p>${advice}</p>` : cure(advice)}`;
+${body}`;
   });
   const rest =
     problems.length > most && html`<li>${link(request, 'status', `All ${number(problems.length)} problems`)}`;

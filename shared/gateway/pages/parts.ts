@@ -82,7 +82,7 @@ export function table(caption: string, columns: readonly Column[], rows: readonl
   );
   const cell = (content: Part, at: number): Html =>
     at === 0
-      ? html`<th scope="row">${content}</th>`
+      ? html`<th scope="row"><div>${content}</div></th>`
       : html`<td data-label="${heads[at]?.label}"${heads[at]?.kind}>${content ? html`<div>${content}</div>` : ''}</td>`;
   return html`<table class="rows"><caption class="unseen">${caption}</caption>
 <thead><tr>${heads.map(({ label, kind }) => html`<th scope="col"${kind}>${label}`)}</thead>

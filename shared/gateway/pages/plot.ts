@@ -1,9 +1,10 @@
 // A bar for each compose. Widths are in percent and heights in pixels, so the text keeps its size on any screen.
 import type { Compose } from '../../catalog/composes.ts';
 import { describeChanges } from '../../compose/report.ts';
+import { DAY_MS } from '../../runtime/time.ts';
 import { type Html, html } from '../html.ts';
 import { icon } from './parts.ts';
-import { counted, utc } from './words.ts';
+import { counted } from './words.ts';
 
 export const TONES = { FINISHED: 'ok', DOOMED: 'bad', STARTED: 'busy' } as const;
 
@@ -13,7 +14,7 @@ const SERIES = [
   ['added', 'Added'],
   ['removed', 'Removed'],
 ] as const;
-const [TOP, BASE, HEIGHT] = [20, 130, 176];
+const [TOP, BASE, HEIGHT] = [20, 150, 196];
 /** With fewer composes, the bars stay narrow. */
 const LEAST_SLOTS = 8;
 
@@ -27,9 +28,11 @@ export function plotOf(composes: readonly Compose[]): Html {
   const most = Math.max(1, ...composes.map((compose) => totalOf(compose) ?? 0));
   const slot = 100 / Math.max(LEAST_SLOTS, composes.length);
   const percent = (slots: number): string => `${(slots * slot).toFixed(2)}%`;
-  const dayOf = (compose: Compose | undefined): string => (compose ? utc(compose.startedAtMs).slice(5, 10) : '');
+  const spansDays = (composes[0]?.startedAtMs ?? 0) - (composes.at(-1)?.startedAtMs ?? 0) > DAY_MS;
+  const whenOf = ({ startedAtMs }: Compose): string =>
+    new Date(startedAtMs).toUTCString().slice(...(spansDays ? [5, 11] : [17, 22]));
   const bars = composes.toReversed().map((compose, at, all) => {
-    const { id, status, built, startedAtMs } = compose;
+    const { id, status, built } = compose;
     const total = totalOf(compose);
     let top = BASE;
     const parts = SERIES.map(([kind]) => {
@@ -39,12 +42,12 @@ export function plotOf(composes: readonly Compose[]): Html {
       top -= height;
       return html`<rect class="${kind}" x="${percent(at + 0.2)}" width="${percent(0.6)}" y="${top}" height="${height - 1}" rx="1.5"/>`;
     });
-    const figure = total !== undefined && (total < 1000 ? total : `${Math.round(total / 1000)}k`);
-    const when = dayOf(compose) === dayOf(all[at - 1]) ? utc(startedAtMs).slice(11, 16) : dayOf(compose);
+    const isFirst = status === 'FINISHED' && total === undefined;
+    const figure = total === undefined ? isFirst && '1st' : total < 1000 ? total : `${Math.round(total / 1000)}k`;
     const summary = status === 'FINISHED' && built ? describeChanges(built.changes) : status;
     return html`<g><title>${id}: ${summary}</title>${parts}<text x="${percent(at + 0.5)}" y="${top - 5}">${figure}</text>
 <g transform="translate(-7)">${icon(TONES[status], html` x="${percent(at + 0.5)}" y="${BASE + 7}" width="14" height="14"`)}</g>
-<text x="${percent(at + 0.5)}" y="${HEIGHT - 5}"${at % 3 !== 1 && all.length > 1 && html` class="minor"`}>${when}</text></g>`;
+<text x="${percent(at + 0.5)}" y="${HEIGHT - 5}"${at % 3 !== 1 && all.length > 1 && html` class="minor"`}>${whenOf(compose)}</text></g>`;
   });
   const doomed = composes.filter(({ status }) => status === 'DOOMED').length;
   const label = `Builds that differ from the compose before, for the last ${counted(composes.length, 'compose')}, of which ${doomed} failed. The table has the same figures.`;

@@ -1,4 +1,5 @@
 // Decides what in a mirror's status needs someone's attention.
+import type { Compose } from '../../catalog/composes.ts';
 import { registrationOf } from '../../compose/registration.ts';
 import type { Run } from '../../runs/run.ts';
 import { DAY_MS } from '../../runtime/time.ts';
@@ -17,9 +18,10 @@ const SWEEP_OVERDUE_MS = 2 * DAY_MS;
 export interface Problem {
   readonly tone: 'bad' | 'warn';
   readonly title: string;
-  /** An error, or the names of what it is about. */
+  /** What it is about. */
   readonly detail?: string | undefined;
-  /** The run that tells more. */
+  /** For a run that failed, whose error and failed files give the first part of the cure. */
+  readonly failure?: { readonly error?: string | undefined };
   readonly runId?: string | undefined;
   readonly cure: Part;
 }
@@ -67,19 +69,19 @@ function ofTags(gateway: Gateway, status: MirrorStatus): Problem[] {
       kind === 'follow' && (selection as { tag?: string }).tag === JSON.parse(settings).tag;
     const runId = error !== undefined || retry ? lastFailed(status, isOwn)?.id : undefined;
     const again = (dueMs: number): string =>
-      `Mend the cause. The watcher tries again by itself${dueMs > status.atMs ? `, next in ${duration(dueMs - status.atMs)}` : ''}.`;
+      `The watcher tries again by itself${dueMs > status.atMs ? `, next in ${duration(dueMs - status.atMs)}` : ''}.`;
     const problems: Problem[] = [];
     if (error !== undefined) {
       problems.push({
         tone: 'bad',
         title: `The tag ${name} cannot be followed`,
-        detail: error,
+        failure: { error },
         runId,
         cure: again(tag.notBeforeMs),
       });
     } else if (retry) {
-      const title = `The tag ${name} lacks files of ${listed(retry.packages)}`;
-      problems.push({ tone: 'bad', title, runId: runId ?? current?.runId, cure: again(retry.atMs) });
+      const title = `The tag ${name} lacks files of ${counted(retry.packages.length, 'package')}`;
+      problems.push({ tone: 'bad', title, failure: {}, runId: runId ?? current?.runId, cure: again(retry.atMs) });
     }
     if (current && isSigningOverdue(gateway, tag, status.atMs)) {
       const { count, sinceMs, rpms } = current.waiting;
@@ -94,16 +96,21 @@ function ofTags(gateway: Gateway, status: MirrorStatus): Problem[] {
   });
 }
 
-function ofComposes(gateway: Gateway, { lastComposes, latestComposes }: MirrorStatus): Problem[] {
+function ofComposes(gateway: Gateway, { lastComposes, latestComposes, triggers }: MirrorStatus): Problem[] {
   const { composes } = gateway.mirror.config;
   // A server that was started without the configuration cannot tell which composes have been given up.
   const isWanted = (name: string): boolean => composes.length === 0 || composes.some((each) => each.name === name);
+  // Once the bad build is untagged, the next run finds nothing new since the latest, and makes no compose.
+  const wasSkippedSince = ({ name, endedAtMs = 0 }: Compose): boolean =>
+    triggers.some(
+      ({ sk, firedAtMs = 0, active, failures }) => sk === name && firedAtMs > endedAtMs && !active && failures === 0,
+    );
   const doomed = lastComposes
-    .filter(({ status, name }) => status === 'DOOMED' && isWanted(name))
+    .filter((compose) => compose.status === 'DOOMED' && isWanted(compose.name) && !wasSkippedSince(compose))
     .map(({ id, name, runId, error, latest }): Problem => {
       const kept = latestComposes.find((each) => each.latest === latest);
-      const cure = html`${kept && `Clients still get ${kept.id}. `}Once the cause is mended, run ${command(gateway, `compose ${name}`)}`;
-      return { tone: 'bad', title: `The compose ${id} failed`, detail: error, runId, cure };
+      const cure = html`Then run ${command(gateway, `compose ${name}`)}${kept && `. Until then clients get ${kept.id}.`}`;
+      return { tone: 'bad', title: `The compose ${id} failed`, failure: { error }, runId, cure };
     });
   const unregistered = latestComposes.flatMap((compose): Problem[] => {
     const { state, error } = registrationOf(compose) ?? {};
@@ -127,6 +134,7 @@ function ofRepositories(gateway: Gateway, status: MirrorStatus): Problem[] {
       return {
         tone: 'bad',
         title: `${work} has failed${failures > 1 ? ` ${failures} times in a row` : ''}`,
+        failure: {},
         runId: run?.id,
         cure: run
           ? howToRetry(gateway, run)
@@ -162,6 +170,6 @@ function ofFailedRuns(gateway: Gateway, { recentRuns, openRuns, atMs }: MirrorSt
   return runs.flatMap((run, at): Problem[] => {
     const isCurrent = titles.indexOf(titles[at] ?? '') === at && atMs - (run.endedAtMs ?? atMs) < DAY_MS;
     if (run.state !== 'failed' || !isCurrent) return [];
-    return [{ tone: 'bad', title: `${titles[at]} failed`, runId: run.id, cure: howToRetry(gateway, run) }];
+    return [{ tone: 'bad', title: `${titles[at]} failed`, failure: {}, runId: run.id, cure: howToRetry(gateway, run) }];
   });
 }

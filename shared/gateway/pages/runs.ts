@@ -5,8 +5,8 @@ import { type Html, html, type Part } from '../html.ts';
 import { HttpError, type Response } from '../http.ts';
 import { type RunsStatus, readRunsStatus } from '../mirror-status.ts';
 import type { Visit } from '../mirrored-file.ts';
-import { command, cure } from './cures.ts';
-import { failuresOf } from './failures.ts';
+import { command } from './cures.ts';
+import { explain } from './failures.ts';
 import { framed } from './layout.ts';
 import { ago, badge, card, composeLink, empty, facts, runLink, table, tiles, time, verdict } from './parts.ts';
 import { counted, duration, number, shortened, size } from './words.ts';
@@ -33,13 +33,13 @@ export function titleOf({ mirror }: Gateway, run: Run): string {
 
 /** How a run's work is done again. */
 export function howToRetry(gateway: Gateway, { request: { kind, name } }: Run): Part {
-  if (kind === 'compose') return html`Once the cause is mended, run ${command(gateway, `compose ${String(name)}`)}`;
-  if (kind === 'follow' || kind === 'externals') return 'Mend the cause. The watcher tries again by itself.';
+  if (kind === 'compose') return html`Then run ${command(gateway, `compose ${String(name)}`)}`;
+  if (kind === 'follow' || kind === 'externals') return 'The watcher tries again by itself.';
   if (kind === 'snapshot')
-    return html`Check the repository's address and credentials, and whether its owner is still publishing. Its last snapshot is served meanwhile. To try again, run ${command(gateway, `sync --repo ${String(name)}`)}`;
-  if (kind === 'pull') return 'Mend the cause. The next client that asks for the file has it fetched again.';
+    return html`If the repository's owner was publishing just then, it is enough to try again. The last snapshot is served meanwhile. Run ${command(gateway, `sync --repo ${String(name)}`)}`;
+  if (kind === 'pull') return 'The next client that asks for the file has it fetched again.';
   if (kind === 'verify') return html`To fetch damaged files again, run ${command(gateway, 'verify --repair')}`;
-  return 'Mend the cause, and run the same command again. It fetches only what is lacking.';
+  return 'Then run the same command again. It fetches only what is lacking.';
 }
 
 function progressOf(run: Run): Html {
@@ -108,9 +108,8 @@ export async function runPage(visit: Visit, id: string): Promise<Response> {
     : run.state === 'failed'
       ? verdict('bad', title, `Failed after ${took}. What it did fetch is verified and kept.`)
       : verdict('ok', title, run.unchanged ? 'Skipped, because nothing would have changed.' : `Finished in ${took}.`);
-  const causes = await failuresOf(gateway, run, 20);
-  const error = run.error !== undefined && html`<p class="said">${run.error}</p>`;
-  const why = [...causes, html`${error}${run.state === 'failed' && cure(howToRetry(gateway, run))}`];
+  const hasFailures = run.state === 'failed' || run.failureLists !== undefined;
+  const why = hasFailures && (await explain(gateway, { run, next: isOver && howToRetry(gateway, run) }, 20));
   const content = html`${banner}
 ${tiles([
   ['Files', number(run.files), run.skipped > 0 && `${number(run.skipped)} more have no file in Koji`],
@@ -119,7 +118,7 @@ ${tiles([
   ['Failed', number(run.failed)],
 ])}
 <div>${!isOver && card('Progress', progressOf(run))}</div>
-<div>${(run.state === 'failed' || causes.length > 0) && card('What went wrong', html`<ul class="items">${why.map((item) => item.markup !== '' && html`<li>${item}`)}</ul>`)}</div>
+<div>${why && card('What went wrong', why)}</div>
 ${card(
   'About this run',
   facts({

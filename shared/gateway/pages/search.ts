@@ -49,7 +49,7 @@ function resultsOf(visit: Visit, name: string, { composes, suggestions, next }: 
     composeLink(request, searched.compose.id),
     time(searched.compose.startedAtMs),
     answerOf(request, name, searched),
-    listed([...new Set(searched.rpms.map(({ version }) => version))]),
+    listed(versionsOf(searched)),
   ]);
   const older =
     next !== null && html`<p>${link(request, 'search', 'Search older composes', { q: name, after: next })}</p>`;
@@ -58,7 +58,11 @@ function resultsOf(visit: Visit, name: string, { composes, suggestions, next }: 
   return html`${found.length === 0 && empty(html`None of these composes has a package named <bdi>${name}</bdi>. Give the whole name without a version, and mind its capitals.`)}
 ${similar.length > 0 && html`<nav class="links" aria-label="Names that begin the same"><span class="muted">Names that begin the same:</span>${similar}</nav>`}
 ${card(`In ${found.length} of ${counted(composes.length, 'compose')} searched`, html`${table('Composes searched', ['Compose', 'Began', 'Has it', 'Version'], rows)}${older}`)}
-${[...alike.values()].map((group) => reasonsCard(group))}`;
+${[...alike.values()].map(reasonsCard)}`;
+}
+
+function versionsOf({ rpms }: Searched): string[] {
+  return [...new Set(rpms.map(({ version }) => version))];
 }
 
 function answerOf(request: Request, name: string, { state, compose }: Searched): Html {
@@ -67,7 +71,7 @@ function answerOf(request: Request, name: string, { state, compose }: Searched):
   return state === 'found' ? badge('ok', 'Yes') : html`<span class="muted">No</span>`;
 }
 
-function reasonsCard([first, ...others]: readonly Searched[]): Part {
+function reasonsCard([first, ...others]: readonly Searched[], at: number): Part {
   if (!first) return false;
   const rows = first.rpms.map((rpm) => [
     html`<bdi>${shortened(rpm.name, 200)}</bdi><small>${shortened(`${rpm.version}.${rpm.arch}`, 200)}${rpm.module !== null && `, in the module ${shortened(rpm.module, 200)}`}</small>`,
@@ -77,7 +81,7 @@ function reasonsCard([first, ...others]: readonly Searched[]): Part {
     first.moreRpms > 0 && html`<p>And ${counted(first.moreRpms, 'more RPM')}. Search for one by its own name.</p>`;
   return card(
     `Why it is in ${first.compose.id}`,
-    html`${table(`RPMs in ${first.compose.id}`, ['RPM', 'Where and why'], rows)}${more}`,
+    html`<details${at === 0 && html` open`}><summary>${counted(rows.length + first.moreRpms, 'RPM')} of ${listed(versionsOf(first))}</summary>${table(`RPMs in ${first.compose.id}`, ['RPM', 'Where and why'], rows)}${more}</details>`,
     others.length > 0 &&
       `The same in ${listed(
         others.map(({ compose }) => compose.id),

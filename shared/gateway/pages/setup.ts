@@ -22,7 +22,7 @@ function dnfCommands({ gateway, request }: Visit, files: readonly (readonly [nam
     ),
     'dnf install PACKAGE',
   ];
-  return html`<pre>${lines.join('\n')}</pre>`;
+  return html`<pre>${lines.map((line) => html`<span>${line}\n</span>`)}</pre>`;
 }
 
 /** `name` is the compose's ID or a `latest-` name. */

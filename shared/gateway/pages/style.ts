@@ -20,7 +20,7 @@ export const STYLE = `
 [hidden], div:empty { display: none !important }
 body { margin: 0; background: var(--page); color: var(--text); overflow-wrap: anywhere }
 a { color: var(--link); text-underline-offset: .18em; text-decoration-thickness: 1px }
-th a, td > a:only-child, li > a:only-child, .head a { text-decoration: none }
+th a, td > a, td > div > a:only-child, li > a:only-child, .head a { text-decoration: none }
 a:hover { text-decoration: underline !important }
 a, code, td, th, dd, time { unicode-bidi: isolate }
 :focus-visible { outline: 3px solid var(--accent); outline-offset: 2px; border-radius: 3px }
@@ -31,10 +31,11 @@ h2 { font-size: 1.05rem } h3 { font-size: 1rem }
 h1, h2, h3, b, th { font-weight: 600 }
 ul, ol { padding-left: 1.25rem }
 code, pre { font: .87rem/1.55 ui-monospace, "DejaVu Sans Mono", monospace }
-code { padding: .05rem .3rem; border-radius: 4px; background: #8882 }
+code { display: inline-block; max-width: 100%; padding: 0 .3rem; border-radius: 4px; background: #8882 }
 pre { padding: .7rem .85rem; border: 1px solid var(--line); border-radius: 6px; background: var(--sunk); white-space: pre-wrap; overflow: clip }
+pre > span { display: block; padding-left: 1.5em; text-indent: -1.5em }
 small, .muted { color: var(--muted) } small { font-size: .87rem; font-weight: 400 }
-td small, th small { display: block }
+td small, th small { display: block } th small a { display: inline-block; min-height: 24px; padding-top: 3px }
 .unseen { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); white-space: nowrap }
 
 header { background: var(--bar); color: #fff; border-bottom: 1px solid #293446 }
@@ -50,7 +51,8 @@ header :focus-visible { outline-color: #9cc3ff }
 .skip { position: absolute; top: -5rem; left: 1rem; z-index: 1; padding: .6rem 1rem; background: var(--card) }
 .skip:focus { top: .5rem }
 
-main, .stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; align-content: start }
+main, .stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem }
+.stack.top { align-content: start }
 main { padding-block: 1.25rem 3rem }
 .columns { display: grid; grid-template-columns: minmax(0, 8fr) minmax(0, 5fr); gap: 1rem }
 .card, .tiles > div, .plain { border: 1px solid var(--line); border-radius: 10px; background: var(--card) }
@@ -92,8 +94,10 @@ details[open] > summary { margin-bottom: .4rem }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .5rem 1rem .5rem 0; border-top: 1px solid var(--line); text-align: left; vertical-align: baseline; overflow: clip; overflow-clip-margin: 6px }
 tbody th { font-weight: 500 }
+.rows th > div { width: max-content; max-width: min(28rem, 22vw) }
 thead th { padding-block: 0 .35rem; border: 0; color: var(--muted); font-size: .8rem; font-weight: 500; white-space: nowrap }
 tr > :last-child { padding-right: 0 }
+.number + :not(.number) { padding-left: 1rem }
 .number, .files tr > :last-child { text-align: right; white-space: nowrap }
 .short, td time { white-space: nowrap }
 .files td { padding-block: .35rem }
@@ -102,8 +106,8 @@ progress::-webkit-progress-bar { background: var(--line) }
 progress::-webkit-progress-value { background: var(--accent) } progress::-moz-progress-bar { background: var(--accent) }
 .share { margin-top: .25rem; fill: var(--accent) }
 
-.plot { display: block; overflow: visible; font-size: .8rem; text-anchor: middle; fill: var(--muted) }
-.plot line { stroke: var(--line) } .plot .axis { stroke: var(--edge) }
+.plot { display: block; overflow: visible; font-size: .76rem; text-anchor: middle; fill: var(--muted) }
+.plot .axis { stroke: var(--edge) }
 .legend { padding: 0; color: var(--muted); font-size: .87rem; list-style: none; gap: .1rem 1rem }
 .legend li { display: flex; align-items: center; gap: .35rem }
 .changed { fill: var(--accent) } .added { fill: url(#stripes); stroke: var(--added) } .removed { fill: var(--card); stroke: var(--removed); stroke-width: 1.5 }
@@ -119,21 +123,21 @@ button { padding: 0 1.2rem; border-color: transparent; background: #1f5fd1; colo
   .columns { grid-template-columns: minmax(0, 1fr) }
   .bar form { display: none }
 }
+@media (max-width: 76rem) { .plot .minor { display: none } }
 @media (max-width: 46rem) {
   .bar, main { padding-inline: .75rem } main, .stack, .columns, .tiles { gap: .75rem }
   .plain { margin: .75rem }
   .brand { flex: 1; padding-block: .7rem .3rem } .sign-in { padding-block: .7rem .3rem }
-  .bar nav { flex-basis: 100%; order: 1; justify-content: space-between; column-gap: .6rem; font-size: .9rem }
-  .bar nav a { padding-block: .55rem }
+  .bar nav { flex-basis: 100%; order: 1; column-gap: 0 }
+  .bar nav a { flex: 1 0 33%; padding-block: .45rem; text-align: center }
   h1 { font-size: 1.25rem } .card, .verdict, .tiles > div { padding-inline: .85rem }
   .tiles { grid-template-columns: repeat(2, minmax(0, 1fr)) } .tiles b { font-size: 1.25rem }
-  .plot { font-size: .7rem } .plot .minor { display: none }
   .rows thead { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden }
-  .rows, .rows tbody, .rows tbody tr, .rows tbody th { display: block }
-  .rows tbody tr { padding-block: .6rem; border-top: 1px solid var(--line) }
-  .rows tbody :is(th, td) { padding: .15rem 0; border: 0; text-align: left; white-space: normal }
-  .rows td { display: grid; grid-template-columns: 6.2rem minmax(0, 1fr); align-items: baseline; gap: .5rem }
-  .rows td::before { content: attr(data-label) / ""; color: var(--muted); font-size: .87rem }
+  .rows, .rows tbody { display: block }
+  .rows tbody tr { display: flex; flex-wrap: wrap; gap: .3rem 1.1rem; padding-block: .65rem; border-top: 1px solid var(--line) }
+  .rows tbody tr > :is(th, td):nth-child(n) { max-width: 100%; padding: 0; border: 0; text-align: left; white-space: normal }
+  .rows tbody th { flex-basis: 100%; font-weight: 600 } .rows th > div { width: auto; max-width: none }
+  .rows td::before { content: attr(data-label) / ""; color: var(--muted); font-size: .8rem }
   .rows td:empty { display: none }
 }
 `;

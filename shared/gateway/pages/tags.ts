@@ -29,7 +29,7 @@ function waitsFor({ request }: Visit, { atMs }: MirrorStatus, tag: TagStatus): P
     !active && error !== undefined && `Another try${inTime(tag.notBeforeMs)}`,
     retry && html`Another try${inTime(retry.atMs)}<small>${listed(retry.packages)}</small>`,
     count > 0 &&
-      html`Signatures on ${counted(count, 'RPM')}${typeof sinceMs === 'number' && `, for ${duration(atMs - sinceMs)}`}<small>${listed(rpms, count, 2)}</small>`,
+      html`Signatures on ${counted(count, 'RPM')}${typeof sinceMs === 'number' && `, for ${duration(atMs - sinceMs)}`}<small>${listed(rpms, count, 1)}</small>`,
   ].filter(Boolean);
   if (waits.length === 0) return current ? html`<span class="muted">Nothing</span>` : 'Its first run';
   return waits.map((wait) => html`<div>${wait}</div>`);

@@ -26,8 +26,9 @@ export function signed(change: number, write: (amount: number) => string): strin
 
 /** In the largest unit of which it has two. */
 export function duration(ms: number): string {
+  if (ms < 1000) return 'under 1 second';
   const [unitMs, unit] = SPANS.find(([each]) => ms >= 2 * each) ?? [1000, 'second'];
-  return counted(Math.max(0, Math.floor(ms / unitMs)), unit);
+  return counted(Math.floor(ms / unitMs), unit);
 }
 
 /** Such as 2026-01-05 08:10 UTC. */
