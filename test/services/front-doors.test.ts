@@ -191,8 +191,49 @@ test("a token for one compose gets nothing else from CloudFront's cache", async 
   expect(await status(secret, partner)).toBe(403);
 });
 
+test('through CloudFront the pages get their query, work within the grants, and show the public nothing cached', async () => {
+  const watched = { tags: [{ name: 'demo1', sigkeys: SIGKEYS }], gateway: { publicRead: true } };
+  const { url, token, ask, cli, hub, fire } = await deploy({ domain }, watched);
+  const view = async (path, bearer = token) => {
+    const response = await ask(path, bearer, { headers: { accept: 'text/html' } });
+    return `${response.status} ${await response.text()}`;
+  };
+  hub.untag('demo1-updates', 'hello-1.1-1.demo1');
+  const { json: second } = await cli('compose', 'nightly', '--json');
+  hub.deleteAllSignatures('base-1.0-1.demo1.x86_64');
+  const { json: doomed } = await cli('compose', 'nightly', '--json');
+  await fire('watch');
+  await fire('sweep');
+
+  const front = await view('');
+  expect(front).toMatch(/^200 .*needs attention.*No good signature.*Last look at the hub.*demo1.*Counted/s);
+  const [, run] = new RegExp(`${url}(runs/[^"]+)">See the run`).exec(front);
+  for (const [path, text] of [
+    ['status', '--stack NAME'],
+    ['runs/', 'Compose nightly'],
+    [run, 'No good signature'],
+    [`composes/?before=${doomed.id}`, second.id],
+    [`composes/${doomed.id}/`, 'No good signature'],
+    [`${LATEST}/compose/Everything/x86_64/os/Packages/h/`, 'hello-1.0-1.demo1.x86_64.rpm'],
+    [`diff?to=${second.id}`, 'Downgraded'],
+    ['search?q=libgreet%2B%2B', 'In 2 of 2 composes'],
+    ['search?q=none', 'In 0 of 2 composes'],
+    ['setup', 'latest-Demo-1/Everything.repo'],
+    [`composes/${doomed.id}/errors.txt`, 'has no signature'],
+  ])
+    expect.soft(await view(path), path).toMatch(new RegExp(`^200 .*${text}`, 's'));
+
+  for (const path of ['', `composes/${doomed.id}/`]) expect(await view(path, '')).toMatch(/^200 (?!.*signature)/s);
+  expect(await view(`composes/${doomed.id}/errors.txt`, '')).toMatch(/^401/);
+  for (const path of ['status', run])
+    expect((await ask(path, '')).headers.get('www-authenticate')).toBe('Basic realm="koji-mirror"');
+});
+
 test('with no public URL, dnf installs from a VPC and the commands still work', async () => {
-  const { url, token, outputs, stack, cli, status, install, stored } = await deploy({ gateway: 'none', privateAccess });
+  const { url, token, outputs, stack, cli, ask, status, install, stored } = await deploy({
+    gateway: 'none',
+    privateAccess,
+  });
   expect([stack.ofType('AWS::Lambda::Url'), url]).toEqual([[], outputs.MirrorPrivateUrl]);
   expect(installedBy(await install(token))).toContain(NVRA);
   expect([
@@ -200,6 +241,7 @@ test('with no public URL, dnf installs from a VPC and the commands still work', 
     await status(PACKAGE, token, { headers: { [ENDPOINT_HEADER]: 'vpce-76543210' } }),
   ]).toEqual([401, 403]);
   expect(await wget(url, token)).toEqual({ [`${NVRA}.rpm`]: stored });
+  expect(await (await ask('search?q=libgreet%2B%2B')).text()).toContain('In 1 of 1 compose');
 
   const dest = tempDir();
   expect(await cli('pull', 'latest-Demo-1', dest)).toMatchObject({ status: 0 });
@@ -265,7 +307,7 @@ test("CloudFront's function gives the same answers in njs, the engine of its run
     export default { kvs: () => ({ get: (key) => values[key] ? Promise.resolve(values[key]) : Promise.reject(Error()) }) };`;
   const basic = { value: `Basic ${Buffer.from('mirror:s3:cret').toString('base64')}` };
   const requests = [
-    ['/composes/latest-D-1//a+b~%5e(é)/', basic],
+    ['/composes/latest-D-1//a+b~%5e(é)/', basic, { q: { value: 'c%2B+é' }, all: { value: '' } }],
     [
       '/objects/koji/a+b',
       { value: 'bearer s3:cret' },
@@ -295,6 +337,7 @@ test("CloudFront's function gives the same answers in njs, the engine of its run
     host: { value: 'h' },
     'x-koji-mirror-host': { value: 'h' },
     'x-koji-mirror-path': { value: '/composes/latest-D-1/a%2Bb~%5E%28%C3%A9%29/' },
+    'x-koji-mirror-query': { value: 'q=c%2B+%C3%A9&all=' },
     'x-koji-mirror-token': { value: 's3:cret' },
     'x-koji-mirror-scope': { value: 'abc' },
     'x-koji-mirror-latest': { value: 'D-1' },

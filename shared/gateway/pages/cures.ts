@@ -34,7 +34,7 @@ export const CAUSES: Record<Failure['cause'], { readonly title: string; readonly
 export function cureOfError(error: string): Html {
   if (/workers were lost|and given up|handed back/.test(error))
     return html`The workers' log has the cause. Look for a full disk, too little memory or a timeout.`;
-  if (/delivers no files|\b(HTTP 5\d\d|ECONN[A-Z]+|ENOTFOUND|ETIMEDOUT)\b/.test(error)) return CAUSES.unavailable.cure;
+  if (/delivers no files|\(\d+ attempts\)/.test(error)) return CAUSES.unavailable.cure;
   return html`Put right what the message above names.`;
 }
 

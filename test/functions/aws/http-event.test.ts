@@ -30,6 +30,17 @@ test.each([
   expect(requestOf({ ...event, headers: { 'x-koji-mirror-path': header } }, { signal }).rawPath).toBe(rawPath);
 });
 
+test.each([
+  ['a Function URL', { ...event, rawQueryString: 'q=c%2B%2B+x&all' }],
+  ['CloudFront', { ...event, rawQueryString: '', headers: { 'x-koji-mirror-query': 'q=c%2B%2B+x&all=' } }],
+  [
+    'a private API',
+    { httpMethod: 'GET', path: '/', requestContext: {}, queryStringParameters: { q: 'c++ x', all: '' } },
+  ],
+])('a query comes through %s', (_, sent) => {
+  expect(Object.fromEntries(requestOf(sent, { signal }).query)).toEqual({ q: 'c++ x', all: '' });
+});
+
 test('a cookie leaves as a cookie and not as a header', () => {
   const result = resultOf(event, { status: 303, headers: { location: '/', 'set-cookie': 'a=1' } });
   expect(result).toEqual({ statusCode: 303, headers: { location: '/' }, cookies: ['a=1'] });

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { newestComposes, placeCompose } from '../../../shared/catalog/compose-order.ts';
+import { lastBegunIds, newestComposes, placeCompose } from '../../../shared/catalog/compose-order.ts';
 import { addCompose, type Compose, expireCompose, listComposes, pinCompose } from '../../../shared/catalog/composes.ts';
 import { moveLatest } from '../../../shared/catalog/latest.ts';
 import { sweep } from '../../../shared/retention/sweep.ts';
@@ -46,7 +46,7 @@ function countReads(table: Table) {
       yield item;
     }
   });
-  return () => queried + spies.flatMap((spy) => spy.mock.calls.flat(2)).length;
+  return () => queried + spies.flatMap((spy) => spy.mock.calls.flatMap(([keys]) => keys)).length;
 }
 
 test('of 1,000 composes, the front page reads the 30 newest and those that are latest', async () => {
@@ -83,10 +83,27 @@ test('places with no live compose of their own are passed over', async () => {
   for (const count of [1, 3, 7, 30]) expect(await newestComposes(table, count)).toEqual(all.slice(0, count));
 });
 
+test.each([true, false])(
+  'composes are read a page at a time and by name, where their order is kept: %s',
+  async (isKept) => {
+    const { table } = (await startGateway()).mirror;
+    for (let index = 0; index < 9; index++) await (isKept ? begin : addCompose)(table, composeAt(index));
+    const respins = async (count, narrowing) =>
+      (await newestComposes(table, count, narrowing)).map(({ respin }) => respin);
+    expect(await respins(3, { before: composeAt(6) })).toEqual([5, 4, 3]);
+    expect(await respins(3, { before: composeAt(1) })).toEqual([0]);
+    expect(await respins(3, { names: ['Zed'] })).toEqual([7, 5, 3]);
+    expect(await respins(3, { names: ['Able'], before: composeAt(4) })).toEqual([2, 0]);
+    expect(await respins(3, { names: [] })).toEqual([]);
+  },
+);
+
 test('composing, expiry and recovery each keep the order', async () => {
   const placed = async ({ mirror }) => {
     const ids = [];
-    for await (const { id } of mirror.table.query('compose-order', { descending: true })) ids.push(id ?? 'complete');
+    for await (const { id } of mirror.table.query('compose-order', { descending: true, from: '0' }))
+      ids.push(id ?? 'complete');
+    expect(await lastBegunIds(mirror.table)).toEqual([ids[1]]);
     return ids;
   };
   const before = await startComposing(only('base'));

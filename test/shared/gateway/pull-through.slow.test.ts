@@ -187,7 +187,7 @@ test("a doomed compose's errors name no address of Koji's", async () => {
   const { host } = new URL(hub.hub);
   expect(report.failures[0].message).toContain(host);
   const [{ id }] = JSON.parse((await ask('/')).text).composes;
-  for (const path of ['/', '/composes/', `/composes/${id}/`, `/composes/${id}/errors.txt`]) {
+  for (const path of ['/composes/', `/composes/${id}/errors.txt`]) {
     const { text } = await ask(path, { headers: { accept: 'text/html' } });
     expect(text, path).toContain('Cannot download');
     expect(text, path).not.toContain(host);

@@ -35,3 +35,17 @@ export async function startGateway(options: LocalOptions = {}, overrides: Partia
   const upstreamRequests = () => local.hub.requests.length + local.hub.downloads.length;
   return { ...local, ...(await serve(local.mirror, overrides)), upstreamRequests };
 }
+
+/** Asks as a browser does. `words` is what a person would read. */
+export function viewer(ask) {
+  return async (path: string, token?: string) => {
+    const reply = await ask(path, {
+      headers: { accept: 'text/html', ...(token && { authorization: `Bearer ${token}` }) },
+    });
+    const words = reply.text
+      .replace(/<(style|script)\b.*?<\/\1>|<[^>]*>/gs, ' ')
+      .replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code))
+      .replace(/\s+/g, ' ');
+    return { ...reply, words };
+  };
+}
