@@ -36,7 +36,7 @@ export interface Source {
 }
 
 /** The rule that chose an RPM for a tree, and the RPM that the rule names. */
-export type Chosen = readonly [tree: string, rule: string, by?: string];
+export type Chosen = readonly [tree: string, rule: string, by: string | null];
 
 /** What a compose that does not gather chose its packages by. */
 export interface NameRules {

@@ -1,8 +1,10 @@
 import * as z from 'zod';
 import { LIST_PREFIX } from '../mirror/file-lists.ts';
 import { matcher } from '../rpm/name-patterns.ts';
-import { numberIn } from '../runtime/order.ts';
+import { byText, numberIn } from '../runtime/order.ts';
 import type { Document } from '../storage/documents.ts';
+import type { Chosen } from './package-index.ts';
+import { type Row, rowsByKey } from './sorted-blocks.ts';
 
 /** One package of a tree, or one that was on the way to it, or one that a rule kept out. */
 export interface ReasonRow<Package = string> {
@@ -127,6 +129,43 @@ function rowsOf(
 export function* reasonsByTree({ head, rows }: Reasons): Generator<[string, Map<string, ReasonRow>]> {
   const packages = labelsOf(head);
   for (const packed of rows) yield [packed.tree, rowsOf(packages, head.rules, packed)];
+}
+
+/** In order of package. With those that were only on the way to others, since a chain may lead through them. */
+export function* chosenByPackage({ head, rows: trees }: Reasons): Generator<Row<Chosen[]>> {
+  const labels = labelsOf(head);
+  const labelAt = (position: number): string => labels[position] as string;
+  // Each package's rows are a linked list in typed arrays. A map for each tree would take several times the memory.
+  const count = trees.reduce((sum, { steps }) => sum + steps.length, 0);
+  const [lastRow, rowBefore] = [new Int32Array(labels.length).fill(-1), new Int32Array(count)];
+  const firstRows: number[] = [];
+  let row = 0;
+  for (const { steps } of trees) {
+    firstRows.push(row);
+    let position = 0;
+    for (const step of steps) {
+      position += step;
+      rowBefore[row] = lastRow[position] as number;
+      lastRow[position] = row++;
+    }
+  }
+
+  const inOrder = labels.map((_, position) => position).sort((a, b) => byText(labelAt(a), labelAt(b)));
+  for (const { key, value: positions } of rowsByKey(inOrder, labelAt)) {
+    const own: [row: number, position: number][] = [];
+    for (const position of positions)
+      for (let at = lastRow[position] as number; at >= 0; at = rowBefore[at] as number) own.push([at, position]);
+    const byTree = new Map<string, Chosen | undefined>();
+    for (const [at, position] of own.sort((a, b) => a[0] - b[0])) {
+      const number = firstRows.findLastIndex((first) => first <= at);
+      const [{ tree, chosen, by }, index] = [trees[number] as PackedTree, at - (firstRows[number] as number)];
+      const [rule, distance] = [head.rules[chosen[index] ?? -1], by[index]];
+      const named = typeof distance === 'number' ? labelAt(position + distance) : null;
+      byTree.set(tree, rule === undefined ? undefined : [tree, rule, named]);
+    }
+    const value = [...byTree.values()].filter((each) => each !== undefined);
+    if (value.length > 0) yield { key, value };
+  }
 }
 
 /** The packages that a rule kept out of some tree. */

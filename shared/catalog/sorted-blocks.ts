@@ -21,6 +21,15 @@ export type Sorted<Value> = readonly (Row<Value> | Block<Value>)[];
 
 const READS_AT_ONCE = 16;
 
+/** Groups items that are already in order of key. */
+export function* rowsByKey<T>(items: readonly T[], keyOf: (item: T) => string): Generator<Row<T[]>> {
+  for (let from = 0, to = 0; from < items.length; from = to) {
+    const key = keyOf(items[from] as T);
+    while (to < items.length && keyOf(items[to] as T) === key) to++;
+    yield { key, value: items.slice(from, to) };
+  }
+}
+
 function isBlock<Value>(item: Row<Value> | Block<Value> | undefined): item is Block<Value> {
   return item !== undefined && 'digest' in item;
 }

@@ -88,7 +88,7 @@ async function gatheredRows(index: PackageIndex, tree: string, label: string): P
   const rows = new Map<string, ReasonRow>();
   for (let next: string | undefined = label; next !== undefined && !rows.has(next); next = rows.get(next)?.by) {
     const chosen: Chosen | undefined = (await findValue(index.reasons, next))?.find(([own]) => own === tree);
-    rows.set(next, { package: next, chosen: chosen?.[1], by: chosen?.[2] });
+    rows.set(next, { package: next, chosen: chosen?.[1], by: chosen?.[2] ?? undefined });
   }
   return rows;
 }

@@ -1,6 +1,6 @@
+import { getComposes, newestComposes } from '../catalog/compose-order.ts';
 import { type Compose, getCompose, orderOf } from '../catalog/composes.ts';
 import { listLatest } from '../catalog/latest.ts';
-import { olderComposes } from '../catalog/older-composes.ts';
 import type { PackageIndex } from '../catalog/package-index.ts';
 import { PackageIndexReader } from '../catalog/package-index-file.ts';
 import { keysAfter } from '../catalog/sorted-blocks.ts';
@@ -75,19 +75,27 @@ export async function searchPackage(
   return { composes: searched, suggestions: [...suggestions].sort().slice(0, MOST_SUGGESTIONS), next };
 }
 
+/** It is the first page if the compose that `after` names has expired. */
 async function pageOf(
   table: Table,
-  { names, after }: SearchOptions,
+  { names, after = '' }: SearchOptions,
 ): Promise<{ composes: Compose[]; next: string | null }> {
-  const isWanted = (compose: Compose): boolean =>
-    compose.status === 'FINISHED' && (names?.includes(compose.name) ?? true);
-  const before = after !== undefined && /^\d+$/.test(after) ? Number(after) : undefined;
-  const { composes, next } = await olderComposes(table, before, COMPOSES_A_PAGE, isWanted);
-  const latest = before === undefined ? await listLatest(table) : [];
-  const unlisted = latest.filter(({ id }) => !composes.some((compose) => compose.id === id));
-  for (const compose of await mapLimited(unlisted, COMPOSES_AT_ONCE, ({ id }) => getCompose(table, id)))
-    if (compose && isWanted(compose)) composes.push(compose);
-  return { composes: composes.sort((a, b) => orderOf(b) - orderOf(a)), next: next === undefined ? null : String(next) };
+  const isAllowed = ({ name }: Compose): boolean => names?.includes(name) ?? true;
+  const named = await getCompose(table, after);
+  const before = named && isAllowed(named) ? named : undefined;
+  const newest = await newestComposes(table, COMPOSES_A_PAGE + 1, { before, names });
+  const page = newest.slice(0, COMPOSES_A_PAGE);
+  const latest = (before ? [] : await listLatest(table)).map(({ id }) => id);
+  const others = await getComposes(
+    table,
+    latest.filter((id) => !page.some((compose) => compose.id === id)),
+  );
+  return {
+    composes: [...page, ...others.values()]
+      .filter((compose) => compose.status === 'FINISHED' && isAllowed(compose))
+      .sort((a, b) => orderOf(b) - orderOf(a)),
+    next: newest.length > page.length ? (page.at(-1)?.id ?? null) : null,
+  };
 }
 
 async function namesBeginning({ names }: PackageIndex, start: string): Promise<string[]> {

@@ -4,7 +4,7 @@ import { type Contents, contentDigest } from '../catalog/contents.ts';
 import { DEPENDENCIES_PATH } from '../catalog/gathering.ts';
 import { digestFile, manifestJson, totalsOf } from '../catalog/manifest.ts';
 import { CHANGES_PATH, DIGEST_PATH, GENERATOR_PATH, MANIFEST_PATH } from '../catalog/names.ts';
-import { writePackageIndex } from '../catalog/package-index-file.ts';
+import { packageIndexDigest, writePackageIndex } from '../catalog/package-index-file.ts';
 import { Reasons, reasonsKey } from '../catalog/reasons.ts';
 import { WARNINGS_PATH } from '../catalog/warnings.ts';
 import type { Failure } from '../koji/files.ts';
@@ -81,6 +81,7 @@ async function writeCompose(
   if (shrunk) return { reason: shrunk, failures: [] };
   const misread = await misreadHeaders(mirror, head, packages);
   if (misread.length > 0) return { reason: 'Its packages were not chosen rightly.', failures: misread };
+  const indexDigest = await indexPackages(mirror, compose, contents, packages, trees);
   const checked = await checkSignatures(mirror, compose, head, packages, trees, signal);
   if (!checked) return 'unfinished';
   warnings.push(...checked.warnings);
@@ -97,7 +98,6 @@ async function writeCompose(
   ])
     warnings.push(warning);
 
-  const packageIndexDigest = await indexPackages(mirror, compose, contents, packages, trees);
   await writer.write('compose/metadata/composeinfo.json', composeInfo(compose, head.config, head.images));
   await writer.writeLarge('compose/metadata/rpms.json', rpmsJson(compose, trees, packages));
   await writeImages(writer, compose, head, rows);
@@ -131,7 +131,7 @@ async function writeCompose(
     contentDigest: content,
     generatorDigest: generated.sha256,
     signatureDigest,
-    packageIndexDigest,
+    packageIndexDigest: indexDigest,
     brokenDependencies: head.gathering?.report.brokenCount,
     warningCount: new Set(warnings).size || undefined,
     checkedAtMs: head.kept ? (await getCompose(mirror.table, head.kept.id))?.built?.checkedAtMs : compose.startedAtMs,
@@ -151,6 +151,8 @@ async function indexPackages(
   packages: readonly StoredPackage[],
   trees: readonly Tree<StoredPackage>[],
 ): Promise<string | undefined> {
+  const fromEarlierTurn = await packageIndexDigest(store, id);
+  if (fromEarlierTurn) return fromEarlierTurn;
   const reasons = head.gathering && (await unlessDamaged(readDocument(store, reasonsKey(runId), Reasons)));
   return writePackageIndex(store, id, indexRows({ head, rows, packages, trees, reasons }), head.base);
 }

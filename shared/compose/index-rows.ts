@@ -2,13 +2,13 @@
 import { createHash } from 'node:crypto';
 import { type ComposeHead, nsvc, type TreeModule } from '../catalog/compose-list.ts';
 import type { Content } from '../catalog/contents.ts';
-import type { Chosen, IndexedVersion, IndexRows, NameRules, PackageFile, Source } from '../catalog/package-index.ts';
-import { type Reasons, reasonsByTree } from '../catalog/reasons.ts';
-import type { Row } from '../catalog/sorted-blocks.ts';
+import type { IndexedVersion, IndexRows, NameRules, PackageFile, Source } from '../catalog/package-index.ts';
+import { chosenByPackage, type Reasons } from '../catalog/reasons.ts';
+import { type Row, rowsByKey } from '../catalog/sorted-blocks.ts';
 import { isSourceArch } from '../koji/arches.ts';
 import { buildOfEntry } from '../koji/entries.ts';
 import { nvra } from '../koji/rpms.ts';
-import { addTo, groupBy } from '../runtime/order.ts';
+import { addTo, byText, groupBy } from '../runtime/order.ts';
 import type { StoredPackage } from './packages.ts';
 import { groupsOf, packagesIn, type Tree } from './trees.ts';
 import { sigkeyOf } from './unsigned.ts';
@@ -22,19 +22,23 @@ interface Composed {
 }
 
 export function indexRows({ head, rows, packages, trees, reasons }: Composed): IndexRows {
-  const treesOf = treesByPackage(trees);
-  const leads = leadsOf(packages);
-  const leadOf = ({ origin }: StoredPackage): StoredPackage => leads.get(origin) as StoredPackage;
+  const treesOf = treesByPosition(trees, packages.length);
+  const isInTree = ({ position }: StoredPackage): boolean => treesOf[position] !== undefined;
   const modular = new Map<string, TreeModule[]>();
   for (const module of head.modules ?? []) for (const label of module.packages) addTo(modular, label, module);
   const modulesOf = (pkg: StoredPackage): TreeModule[] | undefined =>
     modular.size > 0 ? modular.get(nvra(pkg)) : undefined;
   const streamOf = (pkg: StoredPackage): string | null => modulesOf(pkg)?.map(streamName).sort()[0] ?? null;
 
-  const members = groupBy(
-    packages.filter((pkg) => treesOf.has(pkg)),
-    (pkg) => keyOf('package', buildOf(leadOf(pkg)).name, streamOf(pkg)),
-  );
+  const scratchLeads = leadsOf(packages.filter(({ content }) => content.file.kind === 'scratch'));
+  const sourceNameOf = (pkg: StoredPackage): string => buildOf(scratchLeads.get(pkg.origin) ?? pkg).name;
+  const sourceOf = (pkg: StoredPackage): string => {
+    const stream = streamOf(pkg);
+    return stream === null ? sourceNameOf(pkg) : `${sourceNameOf(pkg)} ${stream}`;
+  };
+  // Sorted and not grouped in maps, which for 100,000 packages would take 25 MB more.
+  const sorted = packages.toSorted((a, b) => byText(sourceOf(a), sourceOf(b)));
+
   const fileOf = (pkg: StoredPackage): PackageFile => {
     const modules = modulesOf(pkg)?.map((module) => [treeName(module), nsvc(module)]);
     return {
@@ -44,19 +48,24 @@ export function indexRows({ head, rows, packages, trees, reasons }: Composed): I
       sha256: pkg.content.sha256,
       sizeBytes: pkg.content.sizeBytes,
       sigkey: sigkeyOf(pkg.content),
-      trees: treesOf.get(pkg) ?? [],
+      trees: treesOf[pkg.position] ?? [],
       modules: modules && Object.fromEntries(modules),
     };
   };
   function* packageRows(): Generator<Row<Source>> {
-    for (const { key, value: own } of inOrder(members)) {
-      const first = own[0] as StoredPackage;
+    for (const { key, value: members } of rowsByKey(sorted, sourceOf)) {
+      const own = members.filter(isInTree);
+      const [first] = own;
+      if (!first) continue;
+      const leads = leadsOf(members);
+      const leadOf = ({ origin }: StoredPackage): StoredPackage => leads.get(origin) as StoredPackage;
       const byVersion = groupBy(own, (pkg) => evr(leadOf(pkg).epoch, buildOf(leadOf(pkg))));
       const versions = Array.from(byVersion, ([version, rpms]): IndexedVersion => {
         const { file, sha256, header } = leadOf(rpms[0] as StoredPackage).content;
         return { version, files: rpms.map(fileOf), lead: { path: file.path, sha256, header } };
       });
-      yield { key, value: { type: 'package', name: buildOf(leadOf(first)).name, module: streamOf(first), versions } };
+      const value: Source = { type: 'package', name: sourceNameOf(first), module: streamOf(first), versions };
+      yield { key: keyOf('package', key), value };
     }
   }
   function* sources(): Generator<Row<Source>> {
@@ -65,28 +74,29 @@ export function indexRows({ head, rows, packages, trees, reasons }: Composed): I
     yield* packageRows();
   }
   function* names(): Generator<Row<string[]>> {
-    const keys = new Map<string, string[]>();
-    for (const { key, value: own } of inOrder(members)) {
-      const alone = [key];
-      const add = (name: string): void => {
-        const known = keys.get(name);
-        if (known?.at(-1) !== key) keys.set(name, known ? [...known, key] : alone);
-      };
-      add(buildOf(leadOf(own[0] as StoredPackage)).name);
-      for (const { name } of own) add(name);
+    const named = sorted.filter(isInTree);
+    // A source package is found by its name even if none of its RPMs has that.
+    for (const { value: members } of rowsByKey(sorted, sourceOf)) {
+      const rpm = members.find(isInTree);
+      const name = rpm && sourceNameOf(rpm);
+      if (name && !members.some((pkg) => pkg.name === name && isInTree(pkg))) named.push({ ...rpm, name });
     }
-    yield* inOrder(keys);
+    named.sort((a, b) => byText(a.name, b.name));
+    for (const { key, value: own } of rowsByKey(named, ({ name }) => name)) {
+      const keys = own.map(({ position }) => keyOf('package', sourceOf(packages[position] as StoredPackage)));
+      yield { key, value: [...new Set(keys)] };
+    }
   }
   return {
     sources: sources(),
     names: names(),
-    reasons: reasons ? reasonRows(reasons) : [],
+    reasons: reasons ? chosenByPackage(reasons) : [],
     rules: head.gathering ? [] : [{ key: '', value: rulesOf(head) }],
   };
 }
 
-function keyOf(type: Source['type'], name: string, module: string | null = null): string {
-  return module === null ? `${type} ${name}` : `${type} ${name} ${module}`;
+function keyOf(type: Source['type'], name: string): string {
+  return `${type} ${name}`;
 }
 
 function* inOrder<Value>(values: ReadonlyMap<string, Value>): Generator<Row<Value>> {
@@ -112,16 +122,16 @@ function buildOf(lead: StoredPackage): { name: string; version: string; release:
 }
 
 /** Packages that are in the same trees share one list. */
-function treesByPackage(trees: readonly Tree<StoredPackage>[]): Map<StoredPackage, readonly string[]> {
-  const found = new Map<StoredPackage, readonly string[]>();
+function treesByPosition(trees: readonly Tree<StoredPackage>[], count: number): (readonly string[] | undefined)[] {
+  const found = new Array<readonly string[] | undefined>(count);
   for (const tree of trees) {
     const name = treeName(tree);
     const longer = new Map<readonly string[] | undefined, readonly string[]>();
-    for (const pkg of packagesIn(tree)) {
-      const known = found.get(pkg);
+    for (const { position } of packagesIn(tree)) {
+      const known = found[position];
       const list = longer.get(known) ?? [...new Set(known).add(name)].sort();
       longer.set(known, list);
-      found.set(pkg, list);
+      found[position] = list;
     }
   }
   return found;
@@ -183,23 +193,6 @@ function placedRows(type: Source['type'], placed: readonly Placed[]): Row<Source
     const versions = Array.from(byVersion, ([version, each]) => ({ version, files: filesOf(each) }));
     return { key: keyOf(type, name), value: { type, name, module: null, versions } };
   });
-}
-
-/** With the packages that were only on the way to others, since a chain may lead through them. */
-function* reasonRows(reasons: Reasons): Generator<Row<Chosen[]>> {
-  // Flat, because an array for each package of each tree would take several times the memory.
-  const fields = new Map<string, (string | undefined)[]>();
-  for (const [tree, rows] of reasonsByTree(reasons)) {
-    for (const { package: label, chosen, by } of rows.values()) {
-      if (chosen !== undefined) fields.set(label, (fields.get(label) ?? []).concat(tree, chosen, by));
-    }
-  }
-  for (const { key, value: flat } of inOrder(fields)) {
-    const value: Chosen[] = [];
-    for (let at = 0; at < flat.length; at += 3)
-      value.push(flat.slice(at, at + (flat[at + 2] === undefined ? 2 : 3)) as unknown as Chosen);
-    yield { key, value };
-  }
 }
 
 function rulesOf({ config, groups }: Composed['head']): NameRules {

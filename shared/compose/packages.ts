@@ -16,7 +16,12 @@ export interface Package {
   readonly exclusiveArch?: readonly string[];
 }
 
-export type StoredPackage = Package & { readonly fileName: string; readonly content: Content };
+export interface StoredPackage extends Package {
+  readonly fileName: string;
+  readonly content: Content;
+  /** Among the compose's packages. An array by this is far smaller than a map by package. */
+  readonly position: number;
+}
 
 export function packageOfRpm(rpm: KojiRpm): Package & { readonly rpm: KojiRpm } {
   const { name, epoch, version, release, arch, build } = rpm;
@@ -47,7 +52,20 @@ export function storedPackages(rows: readonly Content[]): StoredPackage[] {
     const { name, version, release, arch, origin } = pkg;
     const { epoch = pkg.epoch, excludeArch, exclusiveArch } = facts ?? {};
     const fileName = file.path.slice(file.path.lastIndexOf('/') + 1);
-    packages.push({ name, epoch, version, release, arch, origin, excludeArch, exclusiveArch, fileName, content });
+    const position = packages.length;
+    packages.push({
+      name,
+      epoch,
+      version,
+      release,
+      arch,
+      origin,
+      excludeArch,
+      exclusiveArch,
+      fileName,
+      content,
+      position,
+    });
   }
   return packages;
 }

@@ -191,7 +191,6 @@ test('pages of a comparison and of a search leave nothing out', async () => {
   expect([pages.length, pages.flatMap((page) => page.differences)]).toEqual([3, differences]);
 
   await updateCompose(mirror.table, composes[8].id, { set: { expiredIn: 'a sweep' } });
-  await updateCompose(mirror.table, composes[2].id, { set: { name: 'old' } });
   const name = `${packageName(5)}-libs`;
   const newer = await searchPackage(mirror, name);
   const older = await searchPackage(mirror, name, { after: newer.next });
@@ -199,7 +198,10 @@ test('pages of a comparison and of a search leave nothing out', async () => {
     [...newer.composes, ...older.composes].map(({ compose, rpms }) => `${compose.respin} ${rpms[0].version}`),
   ).toEqual([...[9, 7, 6, 5, 4, 3, 2].map((respin) => `${respin} 2-1`), '1 1-1', '0 1-1']);
   expect([newer.composes.length, older.next]).toEqual([8, null]);
-  expect((await searchPackage(mirror, name, { names: ['old'] })).composes).toMatchObject([{ compose: { respin: 2 } }]);
+  expect(await searchPackage(mirror, name, { names: ['other'], after: newer.next })).toMatchObject({
+    composes: [],
+    next: null,
+  });
 });
 
 test('what is read follows the change, and not the number of packages or composes', async () => {
@@ -207,11 +209,11 @@ test('what is read follows the change, and not the number of packages or compose
   for (const scale of [1, 20]) {
     const { mirror } = await startLocal();
     const composes = await addManyComposes(mirror, { packages: 1000 * scale, composes: 10 * scale });
-    const records = vi.spyOn(mirror.table, 'get');
+    const records = vi.spyOn(mirror.table, 'getMany');
     reads.push([
       (await keysRead(mirror, () => compareComposes(mirror, composes.at(-2), composes.at(-1), { limit: 25 }))).length,
       (await keysRead(mirror, () => searchPackage(mirror, packageName(3)))).length,
-      records.mock.calls.length,
+      records.mock.calls.flatMap(([keys]) => keys).length,
     ]);
   }
   for (const [at, small] of reads[0].entries()) expect(reads[1][at]).toBeLessThanOrEqual(2 * small);
