@@ -218,3 +218,14 @@ test('what is read follows the change, and not the number of packages or compose
   }
   for (const [at, small] of reads[0].entries()) expect(reads[1][at]).toBeLessThanOrEqual(2 * small);
 });
+
+test('scratch RPMs are found under the name of their source RPM', async () => {
+  const { mirror, next, metadata } = await composing({ type: 'test', scratchTasks: [12340] });
+  const { id } = await next();
+  const files = (await metadata(id, 'manifest')).files.filter(({ source }) => source?.task !== undefined);
+  const fileNames: string[] = files.map(({ path }) => path.split('/').pop());
+  const [, source] = /^(.*)-.*-.*$/.exec(fileNames.find((name) => name.endsWith('.src.rpm')));
+  const [{ rpms }] = (await searchPackage(mirror, source)).composes;
+  expect(rpms.map(({ trees }) => `${trees[0].chain[0].package}.rpm`).sort()).toEqual(fileNames.sort());
+  expect(new Set(rpms.map((rpm) => rpm.source))).toEqual(new Set([source]));
+});
