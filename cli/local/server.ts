@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { type AddressInfo, Server as NetServer } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { Inbox } from '../../shared/follow/inbox.ts';
 import { messageFor } from '../../shared/follow/message.ts';
@@ -88,7 +88,8 @@ export async function startServer(
   return {
     url: `http://${authorityOf(bound.address, bound.port)}`,
     drain: async (graceMs) => {
-      server.close();
+      // The HTTP server's own `close` takes a response whose last bytes are still queued for idle, and drops it.
+      NetServer.prototype.close.call(server);
       if (graceMs === 0 || answering.size === 0) return;
       mirror.telemetry.log('info', 'Stopping when the requests under way have finished', { requests: answering.size });
       await within(graceMs, allAnswered());
@@ -158,8 +159,8 @@ async function respond(
   } catch (error) {
     // The handler logs its own requests. A probe that succeeds is not worth a line.
     const refusal = refuse(mirror, request, error);
-    const { method, rawPath: path } = request;
-    if (hosted) mirror.telemetry.log('info', 'Request', { method, path, status: refusal.status });
+    const { method, rawPath: path, client } = request;
+    if (hosted) mirror.telemetry.log('info', 'Request', { client, method, path, status: refusal.status });
     return refusal;
   }
 }

@@ -78,8 +78,8 @@ function composeGauges(status: MirrorStatus, names: readonly string[]): Family[]
 }
 
 /** A run may fail before it has a compose, or finish without one because nothing has changed. */
-function lastAttemptFailed({ recentComposes, recentRuns }: MirrorStatus, name: string): boolean {
-  const composes = recentComposes.filter((compose) => compose.name === name);
+function lastAttemptFailed({ recentComposes, lastComposes, recentRuns }: MirrorStatus, name: string): boolean {
+  const composes = [...recentComposes, ...lastComposes].filter((compose) => compose.name === name);
   const runs = recentRuns.filter(({ request }) => request.kind === 'compose' && request.name === name);
   const lastMs = (status: string, state: Run['state']): number =>
     lastEndMs([...composes.filter((each) => each.status === status), ...runs.filter((each) => each.state === state)]);

@@ -12,7 +12,7 @@ interface Setting {
 
 /** Node's request as the gateway's handler takes it. */
 export function requestOf(incoming: IncomingMessage, { url, hosted, signal }: Setting): Request {
-  const { localAddress = '127.0.0.1', localPort = 0 } = incoming.socket;
+  const { localAddress = '127.0.0.1', localPort = 0, remoteAddress } = incoming.socket;
   const headers = Object.fromEntries(Object.entries(incoming.headers).map(([name, text]) => [name, text?.toString()]));
   // Anyone can send this header, and changes only the links in their own answer by it.
   const scheme = hosted && /^https\b/i.test(headers['x-forwarded-proto'] ?? '') ? 'https' : 'http';
@@ -22,6 +22,7 @@ export function requestOf(incoming: IncomingMessage, { url, hosted, signal }: Se
     query: new URLSearchParams(/\?.*/s.exec(incoming.url ?? '')?.[0]),
     headers,
     baseUrl: url ?? `${scheme}://${headers.host ?? authorityOf(localAddress, localPort)}`,
+    client: remoteAddress,
     signal,
     async readBody(maxBytes) {
       const chunks: Buffer[] = [];

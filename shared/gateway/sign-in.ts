@@ -41,7 +41,7 @@ function formPage(message: string, request: Request): Response {
   const next = returnPathOf(request);
   const warning = html`<p>This connection is not encrypted, so others on the network can read the token.</p>`;
   const signOut = html`<form method="post" action="${route}"><button name="sign-out">Sign out</button></form>`;
-  const content = html`<h1>koji-mirror</h1>
+  const content = html`<h1>Sign in</h1>
     <p>${message}</p>
     ${isUnencrypted(request.baseUrl) ? warning : []}
     <form method="post" action="${route}${next === '/' ? '' : `?${new URLSearchParams({ next })}`}">

@@ -39,7 +39,9 @@ test('--host says how to make a token, and with it one process follows, takes me
   tagBuild(hub, 'live', 'first', '2', sigkeys);
   const relay = toGateway(url, env);
   await relay.forward([fedoraMessage('tag', { tag: 'live' })], new AbortController().signal).finally(relay.close);
-  await expect.poll(() => output.stderr, PATIENCE).toContain('Build replaced tag="live" build="first-2-1" was="first-1-1"');
+  await expect
+    .poll(() => output.stderr, PATIENCE)
+    .toContain('Build replaced tag="live" build="first-2-1" was="first-1-1"');
 
   const headers = { authorization: `Bearer ${token}` };
   expect([(await fetch(url)).status, (await fetch(url, { headers })).status]).toEqual([401, 200]);
@@ -47,7 +49,7 @@ test('--host says how to make a token, and with it one process follows, takes me
   child.kill('SIGTERM');
   const { status, stderr } = await ended;
   expect(status).toBe(0);
-  expect(stderr).toContain('Request consumer="admin" method="GET" path="/" status=200');
+  expect(stderr).toContain('Request consumer="admin" client="127.0.0.1" method="GET" path="/" status=200');
   expect(stderr).not.toMatch(/error|kmt_/i);
 });
 

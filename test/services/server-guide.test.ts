@@ -11,8 +11,8 @@ import { packagePath } from '../../shared/runtime/package-root.ts';
 import { filesIn, startCli, tempDir } from '../support/cli.ts';
 import { KEY_FILES, nightly } from '../support/compose.ts';
 import { dnfSystem, installedBy } from '../support/dnf.ts';
-import { pem } from '../support/loopback.ts';
 import { testHub } from '../support/local.ts';
+import { pem } from '../support/loopback.ts';
 import { freePorts } from './servers/ports.ts';
 
 const GUIDE = readFileSync(packagePath('docs/tasks/server.md'), 'utf8');
@@ -51,7 +51,9 @@ async function machine() {
 async function startNginx({ root, env, write }) {
   write('/etc/ssl/mirror.example.org.crt', pem('server.crt'));
   write('/etc/ssl/mirror.example.org.key', pem('server.key'));
-  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${root}/${name};`);
+  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${root}/${name};`,
+  );
   const http = `access_log off; ${folders.join(' ')} include ${write('/etc/nginx/conf.d/koji-mirror.conf')};`;
   const main = write('/nginx.conf', `daemon off; master_process off; pid ${root}/pid; events {} http { ${http} }`);
   const nginx = spawn('nginx', ['-p', root, '-c', main, '-e', `${root}/nginx.log`], { env, stdio: 'inherit' });

@@ -15,10 +15,10 @@ import { Health } from '../../../cli/server/health.ts';
 import { monitoringOf } from '../../../cli/server/monitoring.ts';
 import { prometheusText } from '../../../cli/server/prometheus.ts';
 import { addToken } from '../../../shared/gateway/tokens.ts';
+import { KEY, MINUTE_MS, watching } from '../../shared/follow/watching.ts';
 import { fedoraMessage, tagBuild } from '../../support/builds.ts';
 import { nightly, only } from '../../support/compose.ts';
 import { startLocal } from '../../support/local.ts';
-import { KEY, MINUTE_MS, watching } from '../../shared/follow/watching.ts';
 
 const RPM = '/koji/packages/hello/1.1/1.demo1/x86_64/hello-1.1-1.demo1.x86_64.rpm';
 const BROWSER = { accept: 'text/html' };
@@ -124,7 +124,10 @@ describe('signing in', () => {
     const secure = { ...plain, origin: 'https://box.test', 'x-forwarded-proto': 'https' };
     expect((await ask('/', plain)).text).toContain('not encrypted');
     expect((await ask('/', secure)).text).not.toContain('not encrypted');
-    const [first, second] = [await ask('/sign-in', plain, `token=${reader}`), await ask('/sign-in', secure, `token=${reader}`)];
+    const [first, second] = [
+      await ask('/sign-in', plain, `token=${reader}`),
+      await ask('/sign-in', secure, `token=${reader}`),
+    ];
     expect(first.headers['set-cookie'][0]).not.toMatch(/__Host-|Secure/);
     expect(second.headers['set-cookie'][0]).toMatch(/^__Host-.*; Secure/);
     expect(await status('/', { ...plain, cookie: cookieOf(first) })).toBe(200);
@@ -144,6 +147,7 @@ describe('signing in', () => {
     const browser = { ...BROWSER, cookie: cookieOf(await ask('/sign-in', BROWSER, `token=${reader}`)) };
     const form = await ask('/metrics', browser);
     expect(form).toMatchObject({ status: 401, text: expect.stringContaining('name="sign-out"') });
+    expect((await ask('/sign-in', browser)).text).toContain('signed in as reader');
     const again = await ask(actionOf(form), browser, `token=${admin}`);
     expect(await status(again.headers.location, { cookie: cookieOf(again) })).toBe(200);
     expect((await ask('/sign-in', browser, 'sign-out=')).headers['set-cookie'][0]).toMatch(/^koji-mirror=; Max-Age=0/);
@@ -151,9 +155,12 @@ describe('signing in', () => {
 });
 
 describe('addresses', () => {
-  test.each(['', ' ', '127.0.0.1:8080', 'http://localhost', '[]', '[localhost]', '*'])('--host %j is refused', (text) => {
-    expect(() => parseHost(text)).toThrow('is not an address');
-  });
+  test.each(['', ' ', '127.0.0.1:8080', 'http://localhost', '[]', '[localhost]', '*'])(
+    '--host %j is refused',
+    (text) => {
+      expect(() => parseHost(text)).toThrow('is not an address');
+    },
+  );
 
   test.each([
     ['EADDRNOTAVAIL', 'box is not an address of this machine'],
@@ -176,7 +183,7 @@ describe('addresses', () => {
 describe('stopping', () => {
   /** Every download stops half way, until it is released. */
   async function slowServer() {
-    let release;
+    let release: (value?: unknown) => void;
     const released = new Promise((resolve) => {
       release = resolve;
     });
@@ -201,6 +208,16 @@ describe('stopping', () => {
     await expect(ask('/healthz')).rejects.toThrow('ECONNREFUSED');
     release();
     expect(await text(reply)).toBe('firstlast');
+    await stopped;
+  });
+
+  test('so does one whose last bytes wait for a slow client', async () => {
+    const body = 'x'.repeat(32e6);
+    const deliver = async () => ({ status: 200, headers: {}, body });
+    const { server } = await withGateway({ publicRead: true, publicFetch: true }, { overrides: { deliver } });
+    const [reply] = await once(httpGet(`${server.url}${RPM}`), 'response');
+    const stopped = server.drain(60_000).then(server.close);
+    expect((await buffer(reply)).length).toBe(body.length);
     await stopped;
   });
 
@@ -246,12 +263,13 @@ describe('health', () => {
     expect(lines).toEqual([{ message: 'Not healthy', cause: expect.stringContaining('table.sqlite') }]);
   });
 
-  test('fails when the watcher is silent, or cannot end a run', async () => {
+  test('fails when the watcher is silent, could not start, or cannot end a run', async () => {
     const { status, health, mirror } = await withGateway();
     passMinutes(11);
     expect(await status('/healthz')).toBe(503);
     health.beat();
     expect(await status('/healthz')).toBe(200);
+    expect(await new Health({ ...mirror, readOnly: 'It is read-only.' }, true).check()).toBe(false);
     mirror.stuck = new Error('The disk is full.');
     expect([await status('/healthz'), await new Health(mirror, false).check()]).toEqual([503, true]);
   });
@@ -264,9 +282,9 @@ describe('health', () => {
     const [stop, beat, log] = [new AbortController(), vi.fn(), vi.spyOn(mirror.telemetry, 'log')];
     const watcher = keepWatching(mirror, 60 * MINUTE_MS, stop.signal, beat);
     onTestFinished(async () => {
- stop.abort();
- await watcher;
- });
+      stop.abort();
+      await watcher;
+    });
     await vi.waitFor(() => expect(beat).toHaveBeenCalled(), 30_000);
     expect(log).toHaveBeenCalledWith('error', 'The hub could not be polled', expect.anything());
 
@@ -308,7 +326,10 @@ describe('metrics', () => {
   test('show a compose that failed until one finishes, and count requests by status', async () => {
     const local = await startLocal({ config: { composes: [nightly(only('oldkey'))] } });
     const { metrics, status } = await host(local);
-    const [failed, latest] = ['compose_failed{compose="nightly"}', 'compose_latest_timestamp_seconds{compose="nightly"}'];
+    const [failed, latest] = [
+      'compose_failed{compose="nightly"}',
+      'compose_latest_timestamp_seconds{compose="nightly"}',
+    ];
     await status('/');
     expect(await metrics()).toMatchObject({
       [failed]: 0,
@@ -317,7 +338,10 @@ describe('metrics', () => {
       'http_requests_total{code="401"}': 1,
     });
     await local.run({ kind: 'compose', name: 'nightly', event: 1e9 });
-    expect(await metrics()).toMatchObject({ [failed]: 1, run_failed_timestamp_seconds: expect.closeTo(Date.now() / 1000, -3) });
+    expect(await metrics()).toMatchObject({
+      [failed]: 1,
+      run_failed_timestamp_seconds: expect.closeTo(Date.now() / 1000, -3),
+    });
     await local.run({ kind: 'compose', name: 'nightly' });
     expect(await metrics()).toMatchObject({ [failed]: 0, [latest]: expect.closeTo(Date.now() / 1000, -3) });
   });

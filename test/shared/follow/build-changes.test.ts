@@ -5,7 +5,12 @@ import { DAY_MS, KEY, OLD_KEY, watching } from './watching.ts';
 
 function rpm(name: string, version: number, sha256 = 'a') {
   const build = { name, version: String(version), release: '1' };
-  return { kind: 'rpm', sigkey: KEY, check: { method: 'sha256', anyOf: [sha256] }, rpm: { id: `${name}${version}`, build } };
+  return {
+    kind: 'rpm',
+    sigkey: KEY,
+    check: { method: 'sha256', anyOf: [sha256] },
+    rpm: { id: `${name}${version}`, build },
+  };
 }
 
 test('the log names each build that was tagged, replaced, untagged or signed, once', async () => {
