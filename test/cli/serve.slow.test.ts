@@ -49,7 +49,7 @@ test('--host says how to make a token, and with it one process follows, takes me
   child.kill('SIGTERM');
   const { status, stderr } = await ended;
   expect(status).toBe(0);
-  expect(stderr).toContain('Request consumer="admin" method="GET" path="/" status=200');
+  expect(stderr).toContain('Request consumer="admin" client="127.0.0.1" method="GET" path="/" status=200');
   expect(stderr).not.toMatch(/error|kmt_/i);
 });
 

@@ -147,6 +147,7 @@ describe('signing in', () => {
     const browser = { ...BROWSER, cookie: cookieOf(await ask('/sign-in', BROWSER, `token=${reader}`)) };
     const form = await ask('/metrics', browser);
     expect(form).toMatchObject({ status: 401, text: expect.stringContaining('name="sign-out"') });
+    expect((await ask('/sign-in', browser)).text).toContain('signed in as reader');
     const again = await ask(actionOf(form), browser, `token=${admin}`);
     expect(await status(again.headers.location, { cookie: cookieOf(again) })).toBe(200);
     expect((await ask('/sign-in', browser, 'sign-out=')).headers['set-cookie'][0]).toMatch(/^koji-mirror=; Max-Age=0/);
@@ -182,7 +183,7 @@ describe('addresses', () => {
 describe('stopping', () => {
   /** Every download stops half way, until it is released. */
   async function slowServer() {
-    let release;
+    let release: (value?: unknown) => void;
     const released = new Promise((resolve) => {
       release = resolve;
     });
@@ -207,6 +208,16 @@ describe('stopping', () => {
     await expect(ask('/healthz')).rejects.toThrow('ECONNREFUSED');
     release();
     expect(await text(reply)).toBe('firstlast');
+    await stopped;
+  });
+
+  test('so does one whose last bytes wait for a slow client', async () => {
+    const body = 'x'.repeat(32e6);
+    const deliver = async () => ({ status: 200, headers: {}, body });
+    const { server } = await withGateway({ publicRead: true, publicFetch: true }, { overrides: { deliver } });
+    const [reply] = await once(httpGet(`${server.url}${RPM}`), 'response');
+    const stopped = server.drain(60_000).then(server.close);
+    expect((await buffer(reply)).length).toBe(body.length);
     await stopped;
   });
 
@@ -252,12 +263,13 @@ describe('health', () => {
     expect(lines).toEqual([{ message: 'Not healthy', cause: expect.stringContaining('table.sqlite') }]);
   });
 
-  test('fails when the watcher is silent, or cannot end a run', async () => {
+  test('fails when the watcher is silent, could not start, or cannot end a run', async () => {
     const { status, health, mirror } = await withGateway();
     passMinutes(11);
     expect(await status('/healthz')).toBe(503);
     health.beat();
     expect(await status('/healthz')).toBe(200);
+    expect(await new Health({ ...mirror, readOnly: 'It is read-only.' }, true).check()).toBe(false);
     mirror.stuck = new Error('The disk is full.');
     expect([await status('/healthz'), await new Health(mirror, false).check()]).toEqual([503, true]);
   });
