@@ -29,7 +29,8 @@ const NIGHTS = [
   [4],
   [5, ['rsync']],
 ];
-const [RELEASE, UPDATES, TESTING, REBUILD] = ['release', 'updates', 'testing', 'rebuild'].map((end) => `demo2-${end}`);
+const TAGS = ['release', 'updates', 'testing', 'rebuild', 'build', 'security'].map((end) => `demo2-${end}`);
+const [RELEASE, UPDATES, TESTING, REBUILD, ...QUIET] = TAGS;
 
 /** Text that would do harm if a page took it for markup, or let it reorder or widen what is around it. */
 export const HOSTILE = `<script>alert(1)</script><img src=x onerror=alert(2)>"'&amp; \u202egnp.exe \u001b[31m ${'W'.repeat(300)}`;
@@ -63,7 +64,7 @@ export async function startBusyMirror({ payloadBytes = 64, nights = NIGHTS.lengt
   const [hub, clock] = [await testHub({ empty: true }), testClock()];
   const upstream = await startUpstream(repositoryWith(['driver', 'firmware', 'tools'].map((name) => ({ name }))));
   hub.createTag(RELEASE);
-  hub.createTag(UPDATES, [RELEASE]);
+  for (const tag of [UPDATES, ...QUIET]) hub.createTag(tag, [RELEASE]);
   for (const tag of [TESTING, REBUILD]) hub.createTag(tag, [UPDATES]);
   const releases = new Map<string, number>();
   const build = (tag: string, name: string, options = {}) => {
@@ -78,7 +79,7 @@ export async function startBusyMirror({ payloadBytes = 64, nights = NIGHTS.lengt
   };
   const minimal = { gather: {}, variants: { Core: { include: ['bash', 'dnf', 'systemd'] } } };
   const config = {
-    tags: [RELEASE, UPDATES, TESTING, REBUILD].map((name) => ({ name, sigkeys: SIGKEYS })),
+    tags: TAGS.map((name) => ({ name, sigkeys: SIGKEYS })),
     composes: [compose('nightly', 'Demo', UPDATES), compose('minimal', 'Minimal', RELEASE, minimal)],
     repos: [{ name: 'vendor', url: upstream.repoUrl, arches: ['x86_64'] }],
   };
@@ -108,6 +109,7 @@ export async function startBusyMirror({ payloadBytes = 64, nights = NIGHTS.lengt
     if (late) late.sign();
   }
   clock.advance(Date.now() - clock.now());
+  for (const name of ['gdb', 'perl', 'ninja']) build(QUIET[0], name);
   for (const name of ['openssl', 'curl', 'sudo']) build(TESTING, name);
   build(TESTING, 'kernel', { signed: false });
   await follow();

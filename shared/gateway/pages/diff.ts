@@ -14,6 +14,8 @@ import { counted, number, shortened, signed, size } from './words.ts';
 
 const DIFFERENCES_SHOWN = 25;
 const ENTRIES_SHOWN = 10;
+/** A longer changelog is folded away. */
+const ENTRIES_OPEN = 3;
 const COMPOSES_OFFERED = 10;
 
 const TITLES: Record<Kind, string> = {
@@ -101,7 +103,7 @@ function itemOf(
   const older = changelog.length - entries.length;
   const log =
     entries.length > 0 &&
-    html`<details${changelog.length === 1 && html` open`}><summary>${number(changelog.length)} new changelog ${changelog.length === 1 ? 'entry' : 'entries'}</summary>
+    html`<details${changelog.length <= ENTRIES_OPEN && html` open`}><summary>${number(changelog.length)} new changelog ${changelog.length === 1 ? 'entry' : 'entries'}</summary>
 <div class="log">${entries}${older > 0 && html`<p><code>koji-mirror diff</code> shows the other ${number(older)}.</p>`}</div></details>`;
   const moreNotes =
     notes.length > ENTRIES_SHOWN && html`<small>And ${counted(notes.length - ENTRIES_SHOWN, 'more note')}.</small>`;

@@ -1,4 +1,4 @@
-import type { Consumer } from '../access.ts';
+import { type Consumer, cookieToken } from '../access.ts';
 import { isThroughCloudFront } from '../cached-delivery.ts';
 import { BRAND, type Html, html, type Part, page } from '../html.ts';
 import { type Request, type Response, topOf, wantsHtml } from '../http.ts';
@@ -49,9 +49,9 @@ ${signInLink(request, consumer)}</div>`;
 }
 
 function signInLink(request: Request, { name, maySeeStatus }: Consumer): Part {
-  const { baseUrl, headers } = request;
+  const { baseUrl } = request;
   // Through CloudFront the browser itself keeps the token, and there is no form.
-  if (name !== undefined && headers.cookie && !isThroughCloudFront(request))
+  if (name !== undefined && cookieToken(request) && !isThroughCloudFront(request))
     return html`<a class="sign-in" href="${baseUrl}/sign-in">Sign out</a>`;
   return !maySeeStatus && html`<a class="sign-in" href="${baseUrl}/status">Sign in for status</a>`;
 }

@@ -72,7 +72,7 @@ function verdictOf(
   const [worst, ...others] = problems;
   if (worst) {
     const title = others.length === 0 ? '1 thing needs attention' : `${number(problems.length)} things need attention`;
-    return [worst.tone, title, `${worst.title}${others.length > 0 ? `, and ${number(others.length)} more` : ''}.`];
+    return [worst.tone, title, `${worst.title}.${others.length > 0 ? ' The others are listed below.' : ''}`];
   }
   const hasFiles = storage !== undefined && totalOf(storage.usage, 'files') > 0;
   if (!hasFiles && [tags, openRuns, recentRuns, recentComposes, snapshots].every(({ length }) => length === 0)) {
@@ -102,7 +102,7 @@ function figuresOf(visit: Visit, status: MirrorStatus): Html {
       number(openRuns.length + moreOpenRuns),
       recentRuns.length > 0 && `${failed || 'None'} of the last ${recentRuns.length} failed`,
     ],
-    ['Last finished compose', newest ? ago(newest.endedAtMs ?? newest.startedAtMs, atMs) : 'None yet', newest?.id],
+    ['Latest compose', newest ? ago(newest.endedAtMs ?? newest.startedAtMs, atMs) : 'None yet', newest?.id],
     [
       'Stored',
       storage ? size(totalOf(storage.usage, 'bytes')) : 'Not counted',

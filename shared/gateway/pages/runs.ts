@@ -49,7 +49,11 @@ function progressOf(run: Run): Html {
     planning: 'Working out what is needed',
     composing: 'All files are in. Writing the repodata',
   }[state as string];
-  const counts = `${number(done)} of ${counted(files, 'file')}, ${size(bytes)} fetched${failed > 0 ? `, ${number(failed)} failed` : ''}`;
+  const counts = [
+    `${number(done)} of ${counted(files, 'file')}`,
+    ...(bytes > 0 ? [`${size(bytes)} fetched`] : []),
+    ...(failed > 0 ? [`${number(failed)} failed`] : []),
+  ].join(', ');
   const signing = run.waiting > 0 && `. Waiting for signatures on ${counted(run.waiting, 'RPM')}`;
   return html`<progress max="${Math.max(1, files)}" value="${state === 'planning' ? 0 : done}" aria-label="Files done"></progress>
 <small>${step ?? counts}${signing}</small>${lastError !== undefined && html`<p class="said">A step is being tried again after: ${shortened(lastError, 300)}</p>`}`;

@@ -106,7 +106,7 @@ progress::-webkit-progress-bar { background: var(--line) }
 progress::-webkit-progress-value { background: var(--accent) } progress::-moz-progress-bar { background: var(--accent) }
 .share { margin-top: .25rem; fill: var(--accent) }
 
-.plot { display: block; overflow: visible; font-size: .76rem; text-anchor: middle; fill: var(--muted) }
+.plot { display: block; overflow: visible; font-size: .8rem; text-anchor: middle; fill: var(--muted) }
 .plot .axis { stroke: var(--edge) }
 .legend { padding: 0; color: var(--muted); font-size: .87rem; list-style: none; gap: .1rem 1rem }
 .legend li { display: flex; align-items: center; gap: .35rem }
@@ -123,7 +123,8 @@ button { padding: 0 1.2rem; border-color: transparent; background: #1f5fd1; colo
   .columns { grid-template-columns: minmax(0, 1fr) }
   .bar form { display: none }
 }
-@media (max-width: 76rem) { .plot .minor { display: none } }
+figure { container-type: inline-size }
+@container (max-width: 56rem) { .plot .minor { display: none } }
 @media (max-width: 46rem) {
   .bar, main { padding-inline: .75rem } main, .stack, .columns, .tiles { gap: .75rem }
   .plain { margin: .75rem }
