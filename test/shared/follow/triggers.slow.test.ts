@@ -155,7 +155,7 @@ test('announcements have the documented shape, and wake the watcher', async () =
   const { composesAfter, announced } = await composing({ quietSeconds: 0 });
   await composesAfter(0);
   const [, example] = /```json\n(\{\n {2}"source".*?)```/s.exec(
-    readFileSync(packagePath('docs/tasks/following.md'), 'utf8'),
+    readFileSync(packagePath('docs/reference/messages.md'), 'utf8'),
   );
   const shapeOf = (value) =>
     value?.constructor === Object
