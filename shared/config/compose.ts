@@ -43,7 +43,7 @@ function isReadable(trigger: string): boolean {
 const InputFile = z.string().min(1);
 
 const ComposeKeys = z.strictObject({
-  name: PathName.describe('What commands call this compose. Required, and unique.'),
+  name: PathName.describe('The name that you give to the compose command. Required, and unique.'),
   tag: TagName.describe('The Koji tag that the packages come from. Required.'),
   sigkeys: Sigkeys,
   arches: Arches.describe('The arches that get a tree. Required.'),
@@ -63,12 +63,14 @@ const ComposeKeys = z.strictObject({
     .int()
     .min(0)
     .default(1800)
-    .describe('For tag-change: the most seconds that a change waits for quiet. Default: 1800.'),
+    .describe(
+      'For tag-change: the most seconds from a change to its compose, even if the tag is still changing. Default: 1800.',
+    ),
   minIntervalSeconds: z
     .int()
     .min(0)
     .optional()
-    .describe('For tag-change: the least seconds from the start of one compose to that of the next. Default: 0.'),
+    .describe('For tag-change: the fewest seconds between the starts of two composes. Default: 0.'),
   variants: z
     .record(VariantName, Variant)
     .refine((variants) => Object.keys(variants).length > 0, 'there is no variant. Name one, or remove the key.')
@@ -76,7 +78,7 @@ const ComposeKeys = z.strictObject({
     .describe('The variants, by name. Default: Everything, with all packages.'),
   extraBuilds: listOf(
     z.string().trim().min(1),
-    'Builds, by NVR, that replace or join those of the tag. Default: none.',
+    'More builds, by NVR. Each replaces a tagged build of the same name. Default: none.',
   ),
   scratchTasks: listOf(z.int().min(1), 'Scratch builds, by task ID. Only in a test compose. Default: none.'),
   signingWaitSeconds: z
@@ -97,8 +99,8 @@ const ComposeKeys = z.strictObject({
   extraTags: z
     .array(TagName)
     .optional()
-    .describe('More tags that packages come from. The newest of each name and arch counts. Default: none.'),
-  inherit: z.boolean().optional().describe('Whether builds that the tags inherit count. Default: true.'),
+    .describe('More tags that packages come from. The newest version of each name and arch wins. Default: none.'),
+  inherit: z.boolean().optional().describe('Whether to take the builds that the tags inherit. Default: true.'),
   gather: GatherConfig.optional().describe(
     'Follows dependencies, as Pungi does. Default: on with comps, variantsFile or prepopulate, and else off.',
   ),
@@ -106,7 +108,7 @@ const ComposeKeys = z.strictObject({
     "A comps file, relative to this file. Default: the tag's groups, unless there is a variantsFile.",
   ),
   variantsFile: InputFile.optional().describe(
-    "Pungi's variants.xml, relative to this file. Entries of variants add to it. Default: none.",
+    "Pungi's variants.xml, relative to this file. A key under variants overrides the file. Default: none.",
   ),
   onlyVariants: z
     .array(VariantName)
@@ -120,7 +122,7 @@ const ComposeKeys = z.strictObject({
     .min(0)
     .max(100)
     .optional()
-    .describe("The most of latest's packages that one compose may remove. Default: 100."),
+    .describe('The largest percentage of the packages in latest that a compose may drop. Default: 100.'),
   treeFiles: TreeFiles.optional().describe('Details of .treeinfo, .discinfo and the checksum files. Default: none.'),
   extraFiles: z
     .array(ExtraFile)
@@ -134,7 +136,7 @@ const ComposeKeys = z.strictObject({
   attached: z
     .record(z.string(), z.string())
     .optional()
-    .describe('The content of those files, filled in when they are read. Do not set it. Default: none.'),
+    .describe('Do not set this. It gets the content of extraFiles, advisories and moduleDefaults. Default: none.'),
 });
 
 export const ComposeConfig = ComposeKeys.superRefine((config, context) => {

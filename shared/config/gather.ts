@@ -8,7 +8,9 @@ export const GatherConfig = z.strictObject({
   greedy: z
     .enum(['none', 'all', 'build'])
     .default('none')
-    .describe('Which providers of a requirement are taken: the best, all, or those of the best build. Default: none.'),
+    .describe(
+      "Which providers of a requirement to take: the best (none), all, or all from the best one's build. Default: none.",
+    ),
   fulltree: z.boolean().default(false).describe('Whether a package brings the others of its build. Default: false.'),
   selfhosting: z.boolean().default(false).describe('Whether build requirements are followed. Default: false.'),
   weakDependencies: z
@@ -18,7 +20,7 @@ export const GatherConfig = z.strictObject({
   systemRelease: z
     .boolean()
     .default(false)
-    .describe('Whether each variant gets one provider of system-release, and loses the others. Default: false.'),
+    .describe('Whether each variant gets only one of the packages that provide system-release. Default: false.'),
   multilibAllow: ByArch.optional().describe('Packages that are always multilib, by arch or `all`. Default: none.'),
   multilibDeny: ByArch.optional().describe('Packages that are never multilib, by arch or `all`. Default: none.'),
   brokenDependencies: z

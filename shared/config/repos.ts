@@ -36,12 +36,12 @@ const Settings = z.strictObject({
     .refine((text) => URL.canParse(text), 'this is not a URL.')
     .optional()
     .describe('The URL of a metalink or a mirror list. It may have $basearch. Default: none.'),
-  hosts: listOf(Host, 'Hosts that its redirects and its locations outside the repository may lead to. Default: none.'),
+  hosts: listOf(Host, 'Other hosts that its redirects and package locations may lead to. Default: none.'),
   packages: z
     .enum(['all', 'on-demand'])
     .default('all')
     .describe('Whether packages are fetched with each snapshot, or on first use. Default: all.'),
-  refreshMinutes: z.int().min(1).default(60).describe('Minutes between two looks by the watcher. Default: 60.'),
+  refreshMinutes: z.int().min(1).default(60).describe('Minutes between checks for changes. Default: 60.'),
   priority: z
     .int()
     .min(1)

@@ -86,11 +86,11 @@ export const Config = z.strictObject({
     .superRefine(requireUniqueNames)
     .default(() => [])
     .describe('Other repositories to keep snapshots of. Default: none.'),
-  watch: WatchConfig.prefault({}).describe('How tags are followed. Default: that of each key.'),
+  watch: WatchConfig.prefault({}).describe('How tags are followed. Default: see each key.'),
   relay: RelayConfig.optional().describe('The broker that the relay command subscribes to. Default: none.'),
-  gateway: GatewayConfig.prefault({}).describe('Who may use the gateway. Default: that of each key.'),
-  retention: Retention.prefault({}).describe('How long content is kept. Default: that of each key.'),
-  stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: that of each key.'),
+  gateway: GatewayConfig.prefault({}).describe('Who may use the gateway. Default: see each key.'),
+  retention: Retention.prefault({}).describe('How long content is kept. Default: see each key.'),
+  stack: StackConfig.prefault({}).describe('How the mirror is deployed on AWS. Default: see each key.'),
 });
 export type Config = z.output<typeof Config>;
 export type ConfigInput = z.input<typeof Config>;

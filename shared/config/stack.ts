@@ -74,7 +74,9 @@ const Settings = z.strictObject({
     .optional()
     .describe("Who can reach the gateway's own URL. Default: public, or iam if there is a domain."),
   domain: Domain.optional().describe('Puts CloudFront in front, under your own name. Default: none.'),
-  privateAccess: PrivateAccess.optional().describe('A way in from a VPC that needs no IAM signature. Default: none.'),
+  privateAccess: PrivateAccess.optional().describe(
+    'Lets clients in a VPC reach the gateway privately, without an IAM signature. Default: none.',
+  ),
   vpc: Vpc.optional().describe('The VPC in which the functions that talk to Koji run. Default: none.'),
   bucket: textLike(/^(?!.*\.\.)(?![\d.]+$)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/, "a bucket's name, without s3:// or arn:")
     .optional()

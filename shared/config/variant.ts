@@ -67,31 +67,34 @@ export const Variant = z.strictObject({
   arches: Arches.optional().describe("Some of the compose's arches. Default: all of them."),
   include: listOf(Pattern, 'Binary packages, as name or name.arch with globs. Default: all, unless groups are named.'),
   exclude: listOf(Pattern, 'Packages to leave out, in the same form. Default: none.'),
-  groups: listOf(z.string().trim().min(1), 'Groups of the tag whose packages are included. Default: none.'),
+  groups: listOf(
+    z.string().trim().min(1),
+    'Groups, from the tag or from comps, whose packages are included. Default: none.',
+  ),
   imageBuilds: listOf(z.string().trim().min(1), 'Image and container builds, by NVR. Default: none.'),
   imageTags: listOf(TagName, 'Tags whose latest image and container builds are included. Default: none.'),
   title: Name.optional().describe("The variant's full name. Default: its key."),
   type: z.enum(VARIANT_TYPES).optional().describe('Any type but variant needs a parent. Default: variant.'),
   parent: VariantName.optional().describe(
-    'The variant that it adds to, whose name and a dash start its own. Default: none.',
+    'The variant that this one adds to. A child of Server must have a name such as Server-HA. Default: none.',
   ),
-  empty: z.boolean().optional().describe('Whether it is only listed, and has no tree. Default: false.'),
+  empty: z
+    .boolean()
+    .optional()
+    .describe('Whether the variant is only listed in composeinfo.json, with no trees. Default: false.'),
   release: Product.optional().describe('For a layered product, its release. Default: none.'),
   method: GatherMethod.optional().describe("Whether dependencies are followed. Default: that of the compose's gather."),
   environments: z
     .array(Name)
     .optional()
-    .describe('The environments of comps that it has. Default: none, if it names groups.'),
-  groupOptions: z
-    .record(Name, GroupOptions)
-    .optional()
-    .describe('What it changes in groups, by their ID. Default: nothing.'),
+    .describe('The comps environments to publish, as globs. Default: all if the variant takes every package, or none.'),
+  groupOptions: z.record(Name, GroupOptions).optional().describe('Changes to groups, by group ID. Default: none.'),
   environmentOrder: z
     .record(Name, z.int().min(0))
     .optional()
     .describe("The display order of environments, by their ID. Default: comps' own."),
   ...gathering,
-  byArch: z.record(Name, ArchSettings).optional().describe('What is added to its lists, by arch. Default: nothing.'),
+  byArch: z.record(Name, ArchSettings).optional().describe('Additions for single arches, by arch. Default: none.'),
   modules: z
     .array(ModuleName)
     .optional()

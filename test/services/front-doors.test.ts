@@ -62,11 +62,11 @@ async function deploy(stack, more = {}) {
   };
 }
 
-/** The line that docs/reference/gateway.md gives. */
+/** The line that docs/tasks/clients.md gives. */
 async function wget(url, token) {
   const cwd = tempDir();
   const host = new URL(url).host;
-  const [line] = /^wget .*$/m.exec(readFileSync(packagePath('docs/reference/gateway.md'), 'utf8'));
+  const [line] = /^wget .*$/m.exec(readFileSync(packagePath('docs/tasks/clients.md'), 'utf8'));
   const command = line
     .replace('https://', 'http://')
     .replace(/GATEWAY[^" ]*/, `${host}${new URL(url).pathname}koji/${PATH}`);
