@@ -13,7 +13,7 @@ import { card, composeLink, empty, heading, link, tiles } from './parts.ts';
 import { counted, number, shortened, signed, size } from './words.ts';
 
 const DIFFERENCES_SHOWN = 25;
-const ENTRIES_SHOWN = 10;
+const NOTES_SHOWN = 10;
 /** A longer changelog is folded away. */
 const ENTRIES_OPEN = 3;
 const COMPOSES_OFFERED = 10;
@@ -94,19 +94,16 @@ function itemOf(
     before && after && from?.version !== to?.version ? html`${before} → ${after}` : (after ?? before ?? '');
   const shown = shortened(name, 200);
   const what = type === 'package' ? module !== null && `in the module ${shortened(module, 200)}` : type;
-  const entries = changelog
-    .slice(0, ENTRIES_SHOWN)
-    .map(
-      ({ time, author, text }) =>
-        html`<p><b>${time.slice(0, 10)}</b> <bdi>${shortened(author, 200)}</bdi></p><pre>${shortened(text, 2000)}</pre>`,
-    );
-  const older = changelog.length - entries.length;
+  const entries = changelog.map(
+    ({ time, author, text }) =>
+      html`<p><b>${time.slice(0, 10)}</b> <bdi>${shortened(author, 200)}</bdi></p><pre>${shortened(text, 2000)}</pre>`,
+  );
   const log =
     entries.length > 0 &&
     html`<details${changelog.length <= ENTRIES_OPEN && html` open`}><summary>${number(changelog.length)} new changelog ${changelog.length === 1 ? 'entry' : 'entries'}</summary>
-<div class="log">${entries}${older > 0 && html`<p><code>koji-mirror diff</code> shows the other ${number(older)}.</p>`}</div></details>`;
+<div class="log">${entries}</div></details>`;
   const moreNotes =
-    notes.length > ENTRIES_SHOWN && html`<small>And ${counted(notes.length - ENTRIES_SHOWN, 'more note')}.</small>`;
+    notes.length > NOTES_SHOWN && html`<small>And ${counted(notes.length - NOTES_SHOWN, 'more note')}.</small>`;
   return html`<li><div class="head"><p><b>${type === 'package' ? link(request, 'search', shown, { q: shown }) : shown}</b> ${versions} ${what && html`<small>${what}</small>`}</p><small>${signed(sizeChangeBytes, size)}</small></div>
-${notes.slice(0, ENTRIES_SHOWN).map((note) => html`<p class="said">${shortened(note)}</p>`)}${moreNotes}${log}`;
+${notes.slice(0, NOTES_SHOWN).map((note) => html`<p class="said">${shortened(note)}</p>`)}${moreNotes}${log}`;
 }
