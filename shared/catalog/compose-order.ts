@@ -14,8 +14,7 @@ const COMPLETE: Key = { pk: ORDER, sk: 'complete' };
 const LAST_OF = '!';
 const FIRST_PLACE = '0';
 const WRITES_AT_ONCE = 16;
-/** For a search that passes over the places of other names. */
-const PLACES_A_READ = 100;
+const PLACES_A_READ = 200;
 
 function placeOf(compose: Compose): Key {
   const digits = (value: number): string => String(Math.floor(value)).padStart(16, '0');
@@ -72,6 +71,19 @@ async function isComplete(table: Table): Promise<boolean> {
   return false;
 }
 
+/** Reads `expected` items first. If those were not enough, as when most are of other names, it reads many at a time. */
+async function* placesDownFrom(table: Table, to: string, expected: number): AsyncGenerator<Item> {
+  const options = { descending: true, from: FIRST_PLACE, to, pageSize: expected };
+  let count = 0;
+  for await (const item of table.query(ORDER, options)) {
+    yield item;
+    if (++count < expected) continue;
+    const further = { ...options, to: String(item.sk), pageSize: PLACES_A_READ };
+    for await (const older of table.query(ORDER, further)) if (String(older.sk) < further.to) yield older;
+    return;
+  }
+}
+
 interface Narrowing {
   /** Only those that began before this one. */
   readonly before?: Compose | undefined;
@@ -104,13 +116,7 @@ export async function newestComposes(
   }
 
   let complete = before !== undefined && (await isComplete(table));
-  const options = {
-    descending: true,
-    from: FIRST_PLACE,
-    to: end,
-    pageSize: Math.max(count + 1, names ? PLACES_A_READ : 0),
-  };
-  for await (const { sk, id, name } of table.query(ORDER, options)) {
+  for await (const { sk, id, name } of placesDownFrom(table, end, count + 1)) {
     if (sk === COMPLETE.sk) complete = true;
     else if (!complete) break;
     else if (isWanted(String(sk), name)) places.push({ sk: String(sk), id: String(id) });

@@ -19,7 +19,7 @@ import { addManyComposes, packageName } from './many-composes.ts';
 const TREE = 'compose/Everything/x86_64/os/';
 /** As in a distribution, where the packages of one letter are a few percent of all. */
 const LETTERS = 'abcdefghijklmnop';
-const TOKEN = 'the-token';
+const [TOKEN, LIMITED] = ['the-token', 'for-one-compose'];
 
 /** Fills a mirror with composes, a sync and a run for each, and the newest one's listings. Gives each page's path. */
 export async function fillForPages(mirror: Worker, size: { packages: number; composes: number }) {
@@ -74,7 +74,8 @@ export async function fillForPages(mirror: Worker, size: { packages: number; com
   // Each with a text that it has only if it did its work.
   return {
     'front page': { path: '/', has: 'All is well' },
-    'public front page': { path: '/', has: last.id, isPublic: true },
+    'public front page': { path: '/', has: last.id, token: null },
+    "a limited token's front page": { path: '/', has: last.id, token: LIMITED },
     status: { path: '/status', has: 'All is well' },
     runs: { path: '/runs/', has: 'Sync many' },
     run: { path: `/runs/${last.runId}`, has: 'Finished in' },
@@ -90,11 +91,12 @@ export async function fillForPages(mirror: Worker, size: { packages: number; com
 
 /** A gateway that has read nothing yet. The function asks it for a page as a browser would, and gives the text. */
 export function newGateway(mirror: Worker) {
-  const access = accessOf({ publicRead: true }, async () => [TOKEN]);
-  const gateway = { mirror, access, composes: new ComposeIndex(mirror) };
-  return async ({ path, has, isPublic = false }) => {
+  const limited = async (secret) => (secret === LIMITED ? { sk: 'partner', composes: ['many'] } : undefined);
+  const composes = new ComposeIndex(mirror);
+  return async ({ path, has, token = TOKEN }) => {
+    const gateway = { mirror, composes, access: accessOf({ publicRead: !token }, async () => [TOKEN], limited) };
     const { pathname: rawPath, searchParams: query } = new URL(path, 'http://127.0.0.1');
-    const headers = { accept: 'text/html', authorization: isPublic ? undefined : `Bearer ${TOKEN}` };
+    const headers = { accept: 'text/html', authorization: token ? `Bearer ${token}` : undefined };
     const { status, body } = await handle(gateway, {
       method: 'GET',
       rawPath,
