@@ -1,4 +1,4 @@
-import type { Config } from '../shared/config/schema.ts';
+import type { ComposeConfig } from '../shared/config/compose.ts';
 import { readTextFile } from '../shared/config/text.ts';
 import { OpenPgpError } from '../shared/openpgp/errors.ts';
 import { PASSPHRASE_VARIABLE, secretKeySigner } from '../shared/openpgp/secret-key-signer.ts';
@@ -6,7 +6,11 @@ import type { Signer } from '../shared/openpgp/signer.ts';
 import { UsageError } from '../shared/runtime/errors.ts';
 
 /** The key with which a directory signs a compose. It is read each time, so `watch` sees a new one. Throws UsageError. */
-export async function fileSigner({ composes }: Config, composeName: string, nowMs: number): Promise<Signer> {
+export async function fileSigner(
+  { composes }: { readonly composes: readonly Pick<ComposeConfig, 'name' | 'signing'>[] },
+  composeName: string,
+  nowMs: number,
+): Promise<Signer> {
   const file = composes.find(({ name }) => name === composeName)?.signing?.keyFile;
   const setting = `signing.keyFile of compose ${composeName}`;
   if (file === undefined) throw new UsageError(`${setting} is not set. A directory needs it: only a stack uses KMS.`);

@@ -3,8 +3,8 @@ import { type ISecurityGroup, type IVpc, SecurityGroup, Subnet, type SubnetSelec
 import type { FunctionProps } from 'aws-cdk-lib/aws-lambda';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Construct } from 'constructs';
-import { addressesOf, isDirectory, REPO_FILE_KEYS } from '../shared/config/repos.ts';
 import type { Config } from '../shared/config/schema.ts';
+import { filesLeftBehind } from '../shared/deployment/local-files.ts';
 import { UsageError } from '../shared/runtime/errors.ts';
 
 type Network = Pick<FunctionProps, 'vpc' | 'vpcSubnets' | 'securityGroups'>;
@@ -26,29 +26,13 @@ export interface KojiAccess {
 
 export function kojiAccessOf(scope: Construct, config: Config, props: AccessProps): KojiAccess {
   const secret = props.kojiSecret ?? importSecret(scope, 'KojiSecret', config.stack.kojiSecret);
-  const localFile = (['certFile', 'keyFile', 'caFile'] as const).find((key) => config.koji[key] !== undefined);
-  if (localFile && !secret) {
-    throw new UsageError(
-      `koji.${localFile} is a file on this machine, and is never deployed. Put its content in a Secrets Manager ` +
-        'secret and name that in stack.kojiSecret, as docs/tasks/deployment.md shows.',
-    );
-  }
+  const [problem] = filesLeftBehind(config, secret !== undefined);
+  if (problem) throw new UsageError(problem.message);
   return { secret, repoSecrets: repoSecretsOf(scope, config), network: networkOf(scope, config.stack.vpc, props) };
 }
 
 function repoSecretsOf(scope: Construct, { repos }: Config): ISecret[] {
-  return repos.flatMap((repo, at) => {
-    if (addressesOf(repo, '').some(isDirectory))
-      throw new UsageError(`The repository ${repo.name} is a directory, which a stack cannot read. Give it a URL.`);
-    const localFile = REPO_FILE_KEYS.find((key) => repo[key] !== undefined);
-    if (localFile && repo.secret === undefined) {
-      throw new UsageError(
-        `The ${localFile} of the repository ${repo.name} is a file on this machine, and is never deployed. Put its ` +
-          'content in a Secrets Manager secret and name that in its secret, as docs/tasks/repositories.md shows.',
-      );
-    }
-    return importSecret(scope, `RepoSecret${at}`, repo.secret) ?? [];
-  });
+  return repos.flatMap((repo, at) => importSecret(scope, `RepoSecret${at}`, repo.secret) ?? []);
 }
 
 function importSecret(scope: Construct, label: string, id: string | undefined): ISecret | undefined {

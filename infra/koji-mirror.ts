@@ -116,7 +116,7 @@ export class KojiMirror extends Construct {
       OperatorPolicyArn: this.operatorPolicy.managedPolicyArn,
       AlarmTopicArn: topic.topicArn,
       // A command that needs newer functions than an old stack has looks for this first.
-      StackRevision: '2',
+      StackRevision: '3',
       DashboardName: dashboard?.dashboardName,
     });
   }

@@ -4,6 +4,7 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { DEPENDENCIES_PATH } from '../shared/catalog/gathering.ts';
 import { WARNINGS_PATH } from '../shared/catalog/warnings.ts';
+import { answerKey } from '../shared/jobs/preview.ts';
 import { UPLOADS_PREFIX } from '../shared/mirror/uploads.ts';
 import { lackingKey } from '../shared/sync/list-kind.ts';
 import { statementsOf } from './grants.ts';
@@ -39,6 +40,7 @@ export function createOperatorPolicy(parts: Parts, invoked: readonly IFunction[]
           `composes/*/${WARNINGS_PATH}`,
           'koji/*/metadata.json',
           lackingKey('*'),
+          answerKey('*'),
           UPLOADS_PREFIX,
         ],
         // For sync --reuse. The fetch function verifies what it takes from here.

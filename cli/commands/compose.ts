@@ -8,8 +8,9 @@ import { composeReportOf, describeChanges } from '../../shared/compose/report.ts
 import { Label } from '../../shared/config/release.ts';
 import { UsageError } from '../../shared/runtime/errors.ts';
 import { readObject } from '../../shared/storage/object-store.ts';
+import type { DryRunOptions } from '../dry-run/previews.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
-import { type CommonOptions, configFileOf, loadConfig } from '../options.ts';
+import { configFileOf, loadConfig } from '../options.ts';
 import { counted, printNote, printResult } from '../output.ts';
 import { describeRegistration, followRegistration } from '../registration.ts';
 import { RunFollower } from '../run-follower.ts';
@@ -19,7 +20,7 @@ import { type Target, withTarget } from '../target.ts';
 
 const NOTES_SHOWN = 20;
 
-export interface ComposeOptions extends CommonOptions {
+export interface ComposeOptions extends DryRunOptions {
   readonly event?: number;
   readonly label?: string;
   readonly allowRemovals?: boolean;
@@ -46,6 +47,7 @@ export async function compose(name: string, options: ComposeOptions): Promise<bo
     await givenKeysOf(entry);
     if (entry.signing) await fileSigner(config, name, Date.now());
   }
+  if (options.dryRun) return (await import('../dry-run/compose.ts')).dryRunCompose(requestOf(name, options), options);
   const follower = new RunFollower();
   const { result, lines } = await withTarget(options, { telemetry: follower, create: true }, (target) =>
     runCompose(target, follower, name, options),
@@ -58,15 +60,9 @@ export async function runCompose(
   target: Target,
   follower: RunFollower,
   name: string,
-  { event, label, allowRemovals }: ComposeOptions = {},
+  options: ComposeOptions = {},
 ): Promise<Composed> {
-  const full = await follower.run(target, {
-    kind: 'compose',
-    name,
-    event,
-    label,
-    allowRemovals,
-  } satisfies ComposeRequest);
+  const full = await follower.run(target, requestOf(name, options));
   printProblems(full);
   const { failures, ...run } = full;
   const record = run.compose === null ? undefined : await followRegistration(target, run.compose);
@@ -96,6 +92,10 @@ export async function runCompose(
         ]
       : [`${report.id} is ${report.status}, and ${record.latest} has not moved.`];
   return { result, lines: [summaryOf(run), ...outcome] };
+}
+
+function requestOf(name: string, { event, label, allowRemovals }: ComposeOptions): ComposeRequest {
+  return { kind: 'compose', name, event, label, allowRemovals };
 }
 
 async function dependenciesOf({ store }: Target, { id, built }: Compose): Promise<DependencyReport | undefined> {

@@ -2,21 +2,22 @@ import { Arches } from '../../shared/config/fields.ts';
 import type { Config } from '../../shared/config/schema.ts';
 import type { Selection } from '../../shared/koji/selection.ts';
 import { normalizeSigkeys } from '../../shared/koji/sigkey.ts';
+import { snapshotRequests, wantedSnapshots } from '../../shared/repos/snapshot-requests.ts';
 import type { FullReport } from '../../shared/runs/report.ts';
 import { UsageError } from '../../shared/runtime/errors.ts';
 import type { SyncRequest } from '../../shared/sync/sync-kind.ts';
+import type { DryRunOptions } from '../dry-run/previews.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { interrupted } from '../interrupt.ts';
-import { type CommonOptions, configFileOf, loadConfig } from '../options.ts';
+import { configFileOf, loadConfig } from '../options.ts';
 import { counted, printResult } from '../output.ts';
 import { copiesInTree } from '../reuse/tree-copies.ts';
 import { syncWithUploads } from '../reuse/upload.ts';
 import { RunFollower } from '../run-follower.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
-import { snapshotRequests, wantedSnapshots } from '../snapshots.ts';
 import { withTarget } from '../target.ts';
 
-export interface SyncOptions extends CommonOptions {
+export interface SyncOptions extends DryRunOptions {
   readonly build?: string[];
   readonly task?: number[];
   readonly repo?: string[];
@@ -38,6 +39,7 @@ export async function sync(tag: string | undefined, options: SyncOptions): Promi
   // A repository cannot be had as it was at an event.
   const everything = !isOfKoji && repos.length === 0 && event === undefined;
   const wanted = wantedSnapshots(config, { everything, tag: event === undefined ? tag : undefined, repos });
+  const snapshots = { ...wanted, arches: options.arch };
   if (selections.length + wanted.names.length === 0) {
     throw new UsageError(
       `Nothing to sync. Name a tag, --build or --task, or list tags in ${options.config ?? DEFAULT_CONFIG_FILE}.`,
@@ -47,18 +49,19 @@ export async function sync(tag: string | undefined, options: SyncOptions): Promi
   const runs: FullReport[] = [];
   let reused = 0;
   const copies = options.reuse === undefined ? undefined : copiesInTree(options.reuse, () => reused++, interrupted());
+  const requests = selections.map((selection): SyncRequest => ({ kind: 'sync', selection, event }));
+  if (options.dryRun) return (await import('../dry-run/sync.ts')).dryRunSync({ requests, snapshots }, copies, options);
   await withTarget(options, { telemetry: follower, create: true, copies }, async (target) => {
     const report = (run: FullReport): void => {
       printProblems(run);
       if (!options.json && (run.error === null || run.files > 0)) printResult(false, run, [summaryOf(run)]);
       runs.push(run);
     };
-    for (const selection of selections) {
-      const request: SyncRequest = { kind: 'sync', selection, event };
+    for (const request of requests) {
       const uploads = copies && options.stack;
       report(await (uploads ? syncWithUploads(target, request, copies, follower) : follower.run(target, request)));
     }
-    for await (const request of snapshotRequests(target.table, config, wanted, options.arch))
+    for await (const request of snapshotRequests(target.table, config, snapshots))
       report(await follower.run(target, request));
   });
   const ok = runs.every((run) => run.state === 'finished');

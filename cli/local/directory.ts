@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
 import type { Config, ConfigInput } from '../../shared/config/schema.ts';
@@ -28,8 +28,17 @@ export function remembered(dir: string): Pick<ConfigInput, 'koji' | 'retention'>
   return parseStored(Note, note, file, DIRECTORY_FORMAT);
 }
 
-/** Makes the directory if there is none, and refuses one in which cleanup would meet a user's own files. */
+/** Makes the directory if there is none. */
 export function prepareDirectory(dir: string): void {
+  requireUsable(dir);
+  if (!isMirror(dir)) inDirectory(dir, () => mkdirSync(dir, { recursive: true }));
+}
+
+/** Refuses what is no directory, and one in which cleanup would meet a user's own files. */
+export function requireUsable(dir: string): void {
+  inDirectory(dir, () => {
+    if (statSync(dir, { throwIfNoEntry: false })?.isDirectory() === false) throw new Error('it is a file.');
+  });
   // In this order, because another command may be making the mirror just now.
   const taken = SWEPT_FOLDERS.find((name) => existsSync(join(dir, name)));
   if (taken !== undefined && !existsSync(layoutOf(dir).settings) && !isMirror(dir)) {
@@ -37,7 +46,6 @@ export function prepareDirectory(dir: string): void {
       `${resolve(dir)} is not a mirror, and has a folder ${taken} that gc would clean out. Give --local a new directory.`,
     );
   }
-  if (!isMirror(dir)) inDirectory(dir, () => mkdirSync(dir, { recursive: true }));
 }
 
 export function remember(dir: string, { koji, retention }: Config): void {

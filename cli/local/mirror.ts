@@ -76,16 +76,9 @@ export async function openLocalMirror(
   };
   let stopClearing: (() => Promise<void>) | undefined;
   const mirror: LocalMirror = {
-    config,
+    ...sourcesFor(config, dir, () => mirror.now()),
     koji,
-    upstreams: new Upstreams(config, {
-      connections: config.koji.maxConnections,
-      credentialsOf,
-      env: () => process.env,
-    }),
-    connections: config.koji.maxConnections,
     batchTurn: new Slots(1),
-    topdir: topdirOf(config.koji, dir),
     store: new DirectoryStore(dir, table.process),
     table,
     readOnly,
@@ -98,7 +91,6 @@ export async function openLocalMirror(
     queueIsPrivate: true,
     kinds: RUN_KINDS,
     announce: async ({ id }) => own.ended(id),
-    signerOf: (name) => fileSigner(config, name, mirror.now()),
     telemetry,
     now: Date.now,
     limits: LOCAL_LIMITS,
@@ -131,10 +123,26 @@ export async function openLocalMirror(
   }
 }
 
+/** What a worker on this machine reads, beside Koji. */
+export function sourcesFor(
+  config: Config,
+  dir: string,
+  now: () => number,
+): Pick<LocalMirror, 'config' | 'upstreams' | 'connections' | 'topdir' | 'signerOf'> {
+  const connections = config.koji.maxConnections;
+  return {
+    config,
+    upstreams: new Upstreams(config, { connections, credentialsOf, env: () => process.env }),
+    connections,
+    topdir: topdirOf(config.koji, dir),
+    signerOf: (name) => fileSigner(config, name, now()),
+  };
+}
+
 /** A mirror's own `koji/` can be mounted as a topdir, and must not be where its repairs come from. */
 function topdirOf({ topdir }: Config['koji'], dir: string): Volume | undefined {
   if (topdir === undefined) return undefined;
-  const isOwn = existsSync(topdir) && realpathSync(topdir) === join(realpathSync(dir), 'koji');
+  const isOwn = [topdir, dir].every(existsSync) && realpathSync(topdir) === join(realpathSync(dir), 'koji');
   return isOwn ? undefined : mountedVolume(topdir);
 }
 

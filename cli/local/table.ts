@@ -39,6 +39,15 @@ export async function openLocalTable(dir: string, options: TableOptions = {}): P
   }
 }
 
+/** Migrates nothing, and makes no file in the directory. */
+export function openTableToRead(dir: string): Promise<LocalTable> {
+  return openToRead(dir, `${dir} was opened only to be read.`, () => isInUse(dir));
+}
+
+function isInUse(dir: string): boolean {
+  return listProcesses(dir).some((process) => isAlive(dir, process));
+}
+
 function whyUnwritable(path: string): string | undefined {
   try {
     accessSync(path, constants.W_OK);
@@ -73,19 +82,19 @@ async function openToWrite(dir: string, { spendReserve: spend = false, anew }: T
 /** A writer would empty a killed command's log into the file even if that is damaged. A reader leaves both alone. */
 async function checkAfterKill(dir: string): Promise<void> {
   const file = layoutOf(dir).table;
-  if (!statUnlessMissing(`${file}-wal`)?.size || listProcesses(dir).some((process) => isAlive(dir, process))) return;
+  if (!statUnlessMissing(`${file}-wal`)?.size || isInUse(dir)) return;
   const table = new SqliteTable(readOnlyFile(file, 'It is being checked.'));
   await table.checkPages().finally(() => table.close());
 }
 
-async function openToRead(dir: string, why: string): Promise<LocalTable> {
+async function openToRead(dir: string, why: string, mayShare?: () => boolean): Promise<LocalTable> {
   const { levelDb, converted, table: file } = layoutOf(dir);
   const old = existsSync(file) ? undefined : [levelDb, converted].find(existsSync);
   if (!old && !existsSync(file)) throw hasObjects(dir) ? tableLost(dir) : new Error(why);
   // A table in format 1 is converted elsewhere, for as long as this command runs.
   const scratch = old && mkdtempSync(join(tmpdir(), 'koji-mirror-table-'));
   const path = scratch ? join(scratch, 'table.sqlite') : file;
-  const table = new SqliteTable(scratch ? untilMigrated(path, file, why) : readOnlyFile(file, why));
+  const table = new SqliteTable(scratch ? untilMigrated(path, file, why) : readOnlyFile(file, why, mayShare));
   const close = async (): Promise<void> => {
     await table.close();
     if (scratch) rmSync(scratch, { recursive: true, force: true });

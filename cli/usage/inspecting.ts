@@ -1,9 +1,21 @@
+import { Option } from 'commander';
+import type { LsOptions } from '../commands/ls.ts';
 import type { Declaring } from './declaring.ts';
 
 export function declareInspecting({ command, all, done }: Declaring): void {
   command('status [run]', "show recent runs, or one run's progress and failures", 'status --local ./mirror').action(
     async (run) => done(await (await import('../commands/status.ts')).status(run, all({}))),
   );
+
+  command(
+    'ls [what]',
+    'list what is mirrored of a tag, a build or a glob; with none, an overview',
+    "ls 'hello*' --local ./mirror",
+  )
+    .option('--tag <tag>', 'only what this tag holds')
+    .option('--builds', 'a line for each build (default for a tag)')
+    .addOption(new Option('--files', 'a line for each file (default for a build or a glob)').conflicts('builds'))
+    .action(async (what, own) => done(await (await import('../commands/ls.ts')).ls(what, all<LsOptions>(own))));
 
   command(
     'show <nvr>',

@@ -1,3 +1,4 @@
+import type { Command } from 'commander';
 import type { ComposeOptions } from '../commands/compose.ts';
 import type { PullOptions } from '../commands/pull.ts';
 import type { SyncOptions } from '../commands/sync.ts';
@@ -21,12 +22,21 @@ export function declareMirroring({ command, all, done }: Declaring): void {
     .option('--image-rpms', 'the RPMs inside images too')
     .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
     .option('--reuse <dir>', 'copy files from this tree, such as an old koji_cache, where their checksums fit')
+    .option('--dry-run', 'say what would be fetched, and change nothing')
+    .option('--verbose', 'with --dry-run, list every file')
+    .hook('preAction', requireDryRunForVerbose)
     .action(async (tag, own) => done(await (await import('../commands/sync.ts')).sync(tag, all<SyncOptions>(own))));
 
   command('compose <name>', 'publish a compose that the configuration describes', 'compose nightly --local ./mirror')
     .option('--event <id>', 'the tag as it was at this Koji event (default: the latest)', wholeNumber)
     .option('--label <label>', 'a label such as Beta-1.0, in place of the configured one')
     .option('--allow-removals', 'finish even if more packages vanish than maxRemovedPercent allows')
+    .option(
+      '--dry-run',
+      'say what would be fetched, what each tree would hold and what would change, and change nothing',
+    )
+    .option('--verbose', 'with --dry-run, list every file and package')
+    .hook('preAction', requireDryRunForVerbose)
     .action(async (name, own) =>
       done(await (await import('../commands/compose.ts')).compose(name, all<ComposeOptions>(own))),
     );
@@ -57,4 +67,9 @@ export function declareMirroring({ command, all, done }: Declaring): void {
     .action(async (url, dest, own) =>
       done(await (await import('../commands/pull.ts')).pull(url, dest, all<PullOptions>(own))),
     );
+}
+
+function requireDryRunForVerbose(command: Command): void {
+  const { verbose, dryRun } = command.opts();
+  if (verbose && !dryRun) command.error("error: option '--verbose' needs --dry-run");
 }

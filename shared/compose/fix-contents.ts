@@ -47,7 +47,7 @@ export function fixContents(mirror: Runner, compose: Compose): Promise<Contents>
 }
 
 /** Composing again is the cure for a damaged compose, so it must not fail on one. */
-function readPrevious(store: ObjectStore, { runId }: Compose): Promise<Contents | undefined> {
+export function readPrevious(store: ObjectStore, { runId }: Compose): Promise<Contents | undefined> {
   return unlessDamaged(readDocument(store, contentsKey(runId), Contents));
 }
 
@@ -117,7 +117,11 @@ function bare(file: KojiFile): KojiFile {
   };
 }
 
-async function addFacts({ store }: Runner, rows: readonly Content[], before: readonly Content[] = []): Promise<void> {
+export async function addFacts(
+  { store }: Runner,
+  rows: readonly Content[],
+  before: readonly Content[] = [],
+): Promise<void> {
   const wanted = new Set(rows.map(({ sha256 }) => sha256));
   const known = new Map<string, Content['facts']>();
   for (const { sha256, facts } of before) if (facts && wanted.has(sha256)) known.set(sha256, facts);

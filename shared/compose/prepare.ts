@@ -41,6 +41,11 @@ export type ComposeRequest = z.infer<typeof ComposeRequest>;
 
 const SIGNING_POLL_SECONDS = { least: 2, most: 120 };
 
+/** All that the compose would hold, as it was first listed. */
+export function draftKey(runId: string): string {
+  return `runs/${runId}/gathered.jsonl.gz`;
+}
+
 /** Names the compose and writes its file list. False if it needs more time or signatures, and has queued itself again. */
 export async function prepareCompose(
   mirror: Worker,
@@ -51,7 +56,7 @@ export async function prepareCompose(
   const { store, koji, now } = mirror;
   if (await store.head(listKey(run.id))) return true;
   let gathered = false;
-  const draft = await documentOnce(store, `runs/${run.id}/gathered.jsonl.gz`, ComposeList, () => {
+  const draft = await documentOnce(store, draftKey(run.id), ComposeList, () => {
     gathered = true;
     return draftList(mirror, run, request, signal);
   }).catch((error: unknown) => {

@@ -8,10 +8,11 @@ import { planRun } from '../runs/plan.ts';
 import type { JobKind, Runner, Worker } from '../runs/runner.ts';
 import { parseStored } from '../storage/format.ts';
 import { RUN_KINDS } from './kinds.ts';
+import { PREVIEW } from './preview.ts';
 
 const PLAN: JobKind<PlanJob> = { name: 'plan', job: PlanJob, queue: 'plan', work: planRun };
 const FETCH: JobKind<FetchJob> = { name: 'fetch', job: FetchJob, queue: 'fetch', work: fetchBatch };
-const JOB_KINDS: readonly JobKind[] = [PLAN, FETCH, ...RUN_KINDS.flatMap(({ jobs = [] }) => jobs)];
+const JOB_KINDS: readonly JobKind[] = [PLAN, FETCH, PREVIEW, ...RUN_KINDS.flatMap(({ jobs = [] }) => jobs)];
 
 function kindOfJob({ kind }: Job): JobKind {
   const found = JOB_KINDS.find(({ name }) => name === kind);

@@ -49,10 +49,8 @@ export async function fetchFile(
 ): Promise<Fetching> {
   const now = (outcome: Outcome): Fetching => ({ outcome: Promise.resolve(outcome) });
   if (signal.aborted) return now({ status: 'interrupted', progressed: false });
-  if (planned.method === 'none' && mirror.config.koji.refuseUnverified) {
-    const message = `${file.path}: Koji has no checksum for it, and koji.refuseUnverified is set.`;
-    return now({ status: 'failed', failure: { file: file.path, cause: 'unverifiable', message }, retryable: false });
-  }
+  const failure = unverifiedFailure(mirror.config, file, planned);
+  if (failure) return now({ status: 'failed', failure, retryable: false });
   const lease = await Lease.acquire(mirror.table, recordKey(keyOfFile(file)), mirror.now);
   if (!lease) return now({ status: 'busy' });
   if (lease.stolen) {
@@ -79,6 +77,13 @@ export async function fetchFile(
   } catch (error) {
     return now(await giveUp(error));
   }
+}
+
+/** Undefined unless the configuration refuses the file for having no checksum. */
+export function unverifiedFailure({ koji }: Fetcher['config'], { path }: KojiFile, check: Check): Failure | undefined {
+  if (check.method !== 'none' || !koji.refuseUnverified) return undefined;
+  const message = `${path}: Koji has no checksum for it, and koji.refuseUnverified is set.`;
+  return { file: path, cause: 'unverifiable', message };
 }
 
 async function askAgain({ mirror, file, signal }: Transfer, check: Check): Promise<Check> {

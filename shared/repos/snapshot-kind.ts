@@ -14,7 +14,7 @@ import { registerRoot } from '../mirror/roots.ts';
 import { RepositoryError } from '../repodata/repository-error.ts';
 import { finishRun } from '../runs/ending.ts';
 import type { Plan } from '../runs/plan-document.ts';
-import { fetchJobs } from '../runs/plan-fetches.ts';
+import { bytesOf, fetchJobs } from '../runs/plan-fetches.ts';
 import { type Run, updateRun } from '../runs/run.ts';
 import type { RunKind, Worker } from '../runs/runner.ts';
 import { absent } from '../storage/conditions.ts';
@@ -85,7 +85,7 @@ async function plan(mirror: Worker, runId: string): Promise<Plan> {
   const files = [...new Map(wanted.map((file) => [file.checksum, file])).values()];
   const { present, busy, lacking } = await checkPresence(mirror, files);
   return {
-    head: { files: files.length, present: present.length, skipped: 0, failures: [] },
+    head: { files: files.length, present: present.length, presentBytes: bytesOf(present), skipped: 0, failures: [] },
     rows: fetchJobs(mirror, runId, lacking.concat(busy)),
   };
 }

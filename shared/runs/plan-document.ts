@@ -8,6 +8,8 @@ const PlanHead = z.object({
   event: KojiEvent.optional(),
   files: z.number(),
   present: z.number(),
+  /** For a dry run. */
+  presentBytes: z.number().optional(),
   skipped: z.number(),
   waiting: z.number().optional(),
   failures: z.array(Failure),

@@ -13,6 +13,10 @@ export function keysOf(entries: readonly Entry[]): string[] {
   return entries.filter(isFile).map((file) => keyOfFile(file));
 }
 
+export function bytesOf(files: readonly KojiFile[]): number {
+  return files.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+}
+
 /** Looks at what is stored, so the run's root has to be registered first. */
 export async function planEntries(
   mirror: Worker,
@@ -23,7 +27,14 @@ export async function planEntries(
   const { present, busy, lacking } = await checkPresence(mirror, list.rows.filter(isFile));
   const failures = list.rows.flatMap((entry) => failuresOf(entry, sigkeys));
   const { event, skipped } = list.head;
-  const head = { event, skipped, files: list.rows.length, present: present.length, failures };
+  const head = {
+    event,
+    skipped,
+    files: list.rows.length,
+    present: present.length,
+    presentBytes: bytesOf(present),
+    failures,
+  };
   return { head, rows: fetchJobs(mirror, id, lacking.concat(busy)) };
 }
 

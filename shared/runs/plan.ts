@@ -32,7 +32,7 @@ export async function planRun(mirror: Worker, { runId }: PlanJob, signal: AbortS
     return failRun(mirror, runId, reason, WHILE_PLANNING);
   }
 
-  const { failures, ...totals } = plan.head;
+  const { failures, presentBytes: _, ...totals } = plan.head;
   const failureLists = await saveFailures(mirror, runId, failures);
   const set = { ...totals, state: 'fetching', batches: plan.rows.length, failed: failures.length };
   const planned =

@@ -15,7 +15,7 @@ import type {
   Precondition,
   Source,
 } from './object-store.ts';
-import { SourceGone } from './object-store.ts';
+import { concatenate } from './object-store.ts';
 
 const READ_CHUNK_BYTES = 512 * 1024;
 /** A draft or a contest for a key. Any other name in the scratch folder is somebody else's. */
@@ -171,16 +171,5 @@ async function* readRange(file: FileHandle, start: number, end: number): AsyncGe
     }
   } finally {
     await file.close();
-  }
-}
-
-async function* concatenate(store: ObjectStore, sources: readonly Source[], steps?: JoinSteps): AsyncGenerator<Buffer> {
-  for (const [index, source] of sources.entries()) {
-    if (index > 0) await steps?.between(undefined);
-    const { key, etag, range } = typeof source === 'string' ? { key: source } : source;
-    const object = await store.open(key, range);
-    if (!object) throw new SourceGone(key);
-    yield* object.body;
-    if (etag !== undefined && etag !== object.info.etag) throw new SourceGone(key);
   }
 }

@@ -101,3 +101,19 @@ export async function readObject(store: ObjectStore, key: string, range?: ByteRa
   for await (const chunk of object.body) length += chunk.copy(bytes, length);
   return bytes.subarray(0, length);
 }
+
+/** The bytes of a join, for a store that has to read them. Throws SourceGone. */
+export async function* concatenate(
+  store: ObjectStore,
+  sources: readonly Source[],
+  steps?: JoinSteps,
+): AsyncGenerator<Buffer> {
+  for (const [index, source] of sources.entries()) {
+    if (index > 0) await steps?.between(undefined);
+    const { key, etag, range } = typeof source === 'string' ? { key: source } : source;
+    const object = await store.open(key, range);
+    if (!object) throw new SourceGone(key);
+    yield* object.body;
+    if (etag !== undefined && etag !== object.info.etag) throw new SourceGone(key);
+  }
+}

@@ -90,8 +90,9 @@ export function writableFile(path: string): TableFile {
 /**
  * A reader shares memory with the writers through a file beside the table, which it cannot make here if they have not.
  * Then nobody is writing, so it reads without locks, and starts over if that turns out to have changed.
+ * With `mayShare` false it does so even where it could make that file.
  */
-export function readOnlyFile(path: string, why: string): TableFile {
+export function readOnlyFile(path: string, why: string, mayShare = (): boolean => true): TableFile {
   let opened: { connection: Connection; stamp?: string; scratch?: string } | undefined;
   const close = (): void => {
     opened?.connection.close();
@@ -107,7 +108,7 @@ export function readOnlyFile(path: string, why: string): TableFile {
     requireWhole(path);
     const stamp = stampNow();
     try {
-      return { connection: checked(path, new Connection(path, 'mode=ro')) };
+      if (mayShare()) return { connection: checked(path, new Connection(path, 'mode=ro')) };
     } catch (error) {
       if (!needsToWrite(error)) throw error;
     }

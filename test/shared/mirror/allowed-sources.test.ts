@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { snapshotRequests } from '../../../cli/snapshots.ts';
 import { topOf } from '../../../shared/mirror/allowed-sources.ts';
+import { snapshotRequests } from '../../../shared/repos/snapshot-requests.ts';
 
 test.each(['http://[bad/os', 'https://host:port/os'])('%s is refused by name', (address) => {
   expect(() => topOf(address)).toThrow(`"${address}" is not an address.`);

@@ -1,16 +1,19 @@
-import { readExternalRepos } from '../shared/catalog/external-repos.ts';
-import type { Config } from '../shared/config/schema.ts';
-import type { ExternalsRequest } from '../shared/repos/externals-kind.ts';
-import { type SnapshotRequest, sourcesOf } from '../shared/repos/sources.ts';
-import type { RunRequest } from '../shared/runs/run.ts';
-import { UsageError } from '../shared/runtime/errors.ts';
-import type { Table } from '../shared/storage/table.ts';
+import * as z from 'zod';
+import { readExternalRepos } from '../catalog/external-repos.ts';
+import type { Config } from '../config/schema.ts';
+import type { RunRequest } from '../runs/run.ts';
+import { UsageError } from '../runtime/errors.ts';
+import type { Table } from '../storage/table.ts';
+import type { ExternalsRequest } from './externals-kind.ts';
+import { type SnapshotRequest, sourcesOf } from './sources.ts';
 
 /** The repositories that one `sync` takes snapshots of: by name, and as the external ones of tags. */
-export interface WantedSnapshots {
-  readonly names: readonly string[];
-  readonly tags: readonly string[];
-}
+export const WantedSnapshots = z.object({
+  names: z.array(z.string()),
+  tags: z.array(z.string()),
+  arches: z.array(z.string()).optional(),
+});
+export type WantedSnapshots = z.infer<typeof WantedSnapshots>;
 
 /** With `everything`, all that are configured. Throws UsageError. */
 export function wantedSnapshots(
@@ -24,7 +27,7 @@ export function wantedSnapshots(
       `The configuration has no repository ${unknown} (it has: ${configured.join(', ') || 'none'}).`,
     );
   return {
-    names: asked.everything ? configured : asked.repos,
+    names: asked.everything ? configured : [...asked.repos],
     tags: tags.flatMap(({ name, externalRepos }) =>
       externalRepos && (asked.everything || name === asked.tag) ? name : [],
     ),
@@ -35,8 +38,7 @@ export function wantedSnapshots(
 export async function* snapshotRequests(
   table: Table,
   config: Pick<Config, 'repos' | 'tags'>,
-  { names, tags }: WantedSnapshots,
-  arches: readonly string[] | undefined,
+  { names, tags, arches }: WantedSnapshots,
 ): AsyncGenerator<RunRequest> {
   if (names.length + tags.length === 0) return;
   for (const tag of tags) yield { kind: 'externals', tag } satisfies ExternalsRequest;

@@ -1,0 +1,102 @@
+import { byText } from '../runtime/order.ts';
+import type { Condition } from './conditions.ts';
+import { FORMAT_VERSION } from './format.ts';
+import { changed, holds } from './item-changes.ts';
+import { itemOf, rowOf, textOf } from './sqlite-rows.ts';
+import type { Change, Item, Key, Page, QueryOptions, Returns, Table } from './table.ts';
+
+/** Reads another table, and keeps every write in memory. With no other table, it starts empty. */
+export class OverlayTable implements Table {
+  readonly #base: Table | undefined;
+  /** By `pk` and `sk`, as text so that no caller shares an object with it. Undefined for an item that was deleted. */
+  readonly #written = new Map<string, Map<string, string | undefined>>();
+
+  constructor(base?: Table) {
+    this.#base = base;
+  }
+
+  async get(key: Key): Promise<Item | undefined> {
+    return this.#isWritten(key) ? this.#own(key) : this.#base?.get(key);
+  }
+
+  async getMany<T>(keys: readonly Key[], parse: (item: Item) => T): Promise<T[]> {
+    const written = new Map(keys.filter((key) => this.#isWritten(key)).map((key) => [`${key.pk}\0${key.sk}`, key]));
+    const others = keys.filter((key) => !this.#isWritten(key));
+    const own = [...written.values()].map((key) => this.#own(key));
+    return own
+      .filter((item) => item !== undefined)
+      .map((item) => parse(item))
+      .concat((await this.#base?.getMany(others, parse)) ?? []);
+  }
+
+  async put(item: Key & Item, condition?: Condition): Promise<boolean> {
+    const before = condition && (await this.#stored(item));
+    return this.#write(item, before, condition, () => ({ v: FORMAT_VERSION, ...item })) !== undefined;
+  }
+
+  async update(key: Key, change: Change, returns: Returns = 'after'): Promise<Item | undefined> {
+    const written = this.#write(key, await this.#stored(key), change.condition, (item) => changed(key, item, change));
+    if (!written) return undefined;
+    return returns === 'after' ? this.#own(key) : (returns === 'before' && written.before) || {};
+  }
+
+  async delete(key: Key, condition?: Condition): Promise<boolean> {
+    return this.#write(key, condition && (await this.#stored(key)), condition, () => undefined) !== undefined;
+  }
+
+  async *query(pk: string, options: QueryOptions = {}): AsyncGenerator<Item> {
+    const { descending, from = '' } = options;
+    // In the order of their bytes, as both real tables have it.
+    const order = (a: Item, b: Item): number =>
+      Buffer.compare(Buffer.from(String(a.sk)), Buffer.from(String(b.sk))) * (descending ? -1 : 1);
+    const own = this.#ownIn(pk)
+      .filter(({ sk }) => byText(String(sk), from) >= 0)
+      .sort(order);
+    for await (const item of this.#base?.query(pk, options) ?? []) {
+      while (own[0] && order(own[0], item) < 0) yield own.shift() as Item;
+      if (!this.#isWritten(item)) yield item;
+    }
+    yield* own;
+  }
+
+  /** What was written comes with the last page. */
+  async scan(after?: Key): Promise<Page> {
+    const { items = [], next } = (await this.#base?.scan(after)) ?? {};
+    const own = next ? [] : [...this.#written.keys()].flatMap((pk) => this.#ownIn(pk));
+    return { items: items.filter((item) => !this.#isWritten(item)).concat(own), next };
+  }
+
+  #isWritten({ pk, sk }: Key | Item): boolean {
+    return this.#written.get(String(pk))?.has(String(sk)) ?? false;
+  }
+
+  #own({ pk, sk }: Key): Item | undefined {
+    const text = this.#written.get(pk)?.get(sk);
+    return text === undefined ? undefined : itemOf(text);
+  }
+
+  #ownIn(pk: string): Item[] {
+    return [...(this.#written.get(pk)?.keys() ?? [])]
+      .map((sk) => this.#own({ pk, sk }))
+      .filter((item) => item !== undefined);
+  }
+
+  async #stored({ pk, sk }: Key): Promise<Item | undefined> {
+    return this.#isWritten({ pk, sk }) ? undefined : this.#base?.get({ pk, sk });
+  }
+
+  /** It does not wait, so no other write comes between the condition and the change. Undefined if the condition failed. */
+  #write(
+    key: Key,
+    stored: Item | undefined,
+    condition: Condition | undefined,
+    make: (before: Item | undefined) => Item | undefined,
+  ): { before: Item | undefined } | undefined {
+    const before = this.#isWritten(key) ? this.#own(key) : stored;
+    if (!holds(condition, before)) return undefined;
+    const after = make(before);
+    const partition = this.#written.get(key.pk) ?? new Map();
+    this.#written.set(key.pk, partition.set(key.sk, after && textOf(rowOf(after))));
+    return { before };
+  }
+}
