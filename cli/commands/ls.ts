@@ -1,5 +1,5 @@
 import { buildOfEntry, type Entry, isFile } from '../../shared/koji/entries.ts';
-import { rpmPath } from '../../shared/koji/paths.ts';
+import { buildSegments } from '../../shared/koji/paths.ts';
 import { nvr, nvra } from '../../shared/koji/rpms.ts';
 import type { Mirror } from '../../shared/mirror/mirror.ts';
 import { isValidPattern } from '../../shared/rpm/name-patterns.ts';
@@ -129,7 +129,8 @@ async function collect(files: AsyncIterable<StoredFile>): Promise<StoredFile[]> 
 
 /** What a pattern is held against. An RPM that lacks its signature has no path yet, so it gets its plain file's. */
 function pathOf(entry: Entry): string {
-  if (entry.kind === 'unsigned') return rpmPath(entry.rpm, null);
+  if (entry.kind === 'unsigned')
+    return [...buildSegments(entry.rpm.build), entry.rpm.arch, `${nvra(entry.rpm)}.rpm`].join('/');
   return entry.kind === 'failure' ? entry.failure.file : entry.path;
 }
 

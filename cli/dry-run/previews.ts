@@ -71,11 +71,12 @@ export function filesToFetch({ fetch }: Preview): { path: string; bytes: number 
   return fetch.map(({ path, sizeBytes }) => ({ path, bytes: sizeBytes })).sort((a, b) => byText(a.path, b.path));
 }
 
-export function describeCounts(title: string, counts: Counts): string {
+/** With `afterOthers`, files that an earlier run of the command would fetch are among those present. */
+export function describeCounts(title: string, counts: Counts, afterOthers = false): string {
   const { files, present, toFetch, failed, skipped, totalBytes, presentBytes, toFetchBytes } = counts;
   const parts = [
     `${toFetch} to fetch (${formatBytes(toFetchBytes)})`,
-    `${present} already there (${formatBytes(presentBytes)})`,
+    `${present} ${afterOthers ? 'there by then' : 'already there'} (${formatBytes(presentBytes)})`,
     ...(failed > 0 ? [`${failed} would fail`] : []),
     ...(skipped > 0 ? [`${skipped} skipped, as Koji keeps no file`] : []),
   ];

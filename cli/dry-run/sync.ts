@@ -47,9 +47,10 @@ export async function dryRunSync(
     return { kind, subject, event, ...countsOf([preview]), error, newSnapshot, ...lists };
   });
   const failures = previews.flatMap((preview) => preview.failures);
+  const isAfterFetching = (at: number): boolean => previews.slice(0, at).some(({ fetch }) => fetch.length > 0);
   printResult(options.json, { ok, dryRun: true, ...counts, failures, ...reuse, runs }, [
-    ...previews.flatMap((preview) => describe(preview, options)),
-    ...(previews.length > 1 ? [describeCounts('In all', counts)] : []),
+    ...previews.flatMap((preview, at) => describe(preview, isAfterFetching(at), options)),
+    ...(previews.length > 1 ? [describeCounts('In all', counts, isAfterFetching(previews.length - 1))] : []),
     ...(reuse
       ? [`${counted(reuse.reused, 'file')} (${formatBytes(reuse.reusedBytes)}) would come from ${options.reuse}.`]
       : []),
@@ -58,14 +59,17 @@ export async function dryRunSync(
   return ok;
 }
 
-function describe(preview: Preview, options: DryRunOptions): string[] {
+function describe(preview: Preview, afterOthers: boolean, options: DryRunOptions): string[] {
   if (preview.kind === 'externals' || (preview.error !== null && preview.files === 0)) return [];
   const { newSnapshot } = preview;
   const snapshot = newSnapshot === undefined ? '' : newSnapshot ? '. A new snapshot' : '. No new snapshot';
   const rows = options.verbose
     ? filesToFetch(preview).map(({ path, bytes }) => [formatBytes(bytes), path])
     : buildsToFetch(preview).map(({ nvr, files, bytes }) => [nvr, counted(files, 'file'), formatBytes(bytes)]);
-  return [describeCounts(titleOf(preview), countsOf([preview])) + snapshot, ...some(columns(rows), options, '  ')];
+  return [
+    describeCounts(titleOf(preview), countsOf([preview]), afterOthers) + snapshot,
+    ...some(columns(rows), options, '  '),
+  ];
 }
 
 function buildsToFetch({ fetch }: Preview): { nvr: string; files: number; bytes: number }[] {

@@ -1,9 +1,10 @@
-import { byText } from '../runtime/order.ts';
 import type { Condition } from './conditions.ts';
 import { FORMAT_VERSION } from './format.ts';
 import { changed, holds } from './item-changes.ts';
 import { itemOf, rowOf, textOf } from './sqlite-rows.ts';
 import type { Change, Item, Key, Page, QueryOptions, Returns, Table } from './table.ts';
+
+const PAGE_ITEMS = 1000;
 
 /** Reads another table, and keeps every write in memory. With no other table, it starts empty. */
 export class OverlayTable implements Table {
@@ -46,11 +47,9 @@ export class OverlayTable implements Table {
 
   async *query(pk: string, options: QueryOptions = {}): AsyncGenerator<Item> {
     const { descending, from = '' } = options;
-    // In the order of their bytes, as both real tables have it.
-    const order = (a: Item, b: Item): number =>
-      Buffer.compare(Buffer.from(String(a.sk)), Buffer.from(String(b.sk))) * (descending ? -1 : 1);
+    const order = (a: Item, b: Item): number => byBytes(a.sk, b.sk) * (descending ? -1 : 1);
     const own = this.#ownIn(pk)
-      .filter(({ sk }) => byText(String(sk), from) >= 0)
+      .filter(({ sk }) => byBytes(sk, from) >= 0)
       .sort(order);
     for await (const item of this.#base?.query(pk, options) ?? []) {
       while (own[0] && order(own[0], item) < 0) yield own.shift() as Item;
@@ -59,11 +58,20 @@ export class OverlayTable implements Table {
     yield* own;
   }
 
-  /** What was written comes with the last page. */
-  async scan(after?: Key): Promise<Page> {
-    const { items = [], next } = (await this.#base?.scan(after)) ?? {};
-    const own = next ? [] : [...this.#written.keys()].flatMap((pk) => this.#ownIn(pk));
-    return { items: items.filter((item) => !this.#isWritten(item)).concat(own), next };
+  /** What was written comes after all that was not. */
+  async scan(after?: Key & { readonly isOwn?: boolean }): Promise<Page> {
+    const base = after?.isOwn ? undefined : await this.#base?.scan(after);
+    const items = base?.items.filter((item) => !this.#isWritten(item)) ?? [];
+    if (base?.next) return { items, next: base.next };
+    const order = (a: Key | Item, b: Key | Item): number => byBytes(a.pk, b.pk) || byBytes(a.sk, b.sk);
+    const own = [...this.#written.keys()]
+      .flatMap((pk) => this.#ownIn(pk))
+      .filter((item) => !after?.isOwn || order(item, after) > 0)
+      .sort(order)
+      .slice(0, PAGE_ITEMS);
+    const last = own[PAGE_ITEMS - 1];
+    const next = last && { pk: String(last.pk), sk: String(last.sk), isOwn: true };
+    return { items: items.concat(own), next };
   }
 
   #isWritten({ pk, sk }: Key | Item): boolean {
@@ -99,4 +107,9 @@ export class OverlayTable implements Table {
     this.#written.set(key.pk, partition.set(key.sk, after && textOf(rowOf(after))));
     return { before };
   }
+}
+
+/** As both real tables order their keys. */
+function byBytes(a: unknown, b: unknown): number {
+  return Buffer.compare(Buffer.from(String(a)), Buffer.from(String(b)));
 }

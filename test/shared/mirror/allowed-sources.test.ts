@@ -9,7 +9,11 @@ test.each(['http://[bad/os', 'https://host:port/os'])('%s is refused by name', (
 test('a noarch repository comes along with any arch', async () => {
   const repos = [{ name: 'a', arches: ['noarch', 'x86_64', 's390x'] }];
   const arches = [];
-  for await (const { arch } of snapshotRequests(undefined, { repos, tags: [] }, { names: ['a'], tags: [] }, ['x86_64']))
+  for await (const { arch } of snapshotRequests(
+    undefined,
+    { repos, tags: [] },
+    { names: ['a'], tags: [], arches: ['x86_64'] },
+  ))
     arches.push(arch);
   expect(arches).toEqual(['noarch', 'x86_64']);
 });
