@@ -2,12 +2,15 @@ export interface Request {
   readonly method: string;
   /** Still percent-encoded, and without the query. */
   readonly rawPath: string;
+  readonly query: URLSearchParams;
   /** With names in lower case. */
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** Where clients reach this gateway, with no trailing slash. */
   readonly baseUrl: string;
   /** Names a caller from the stack's own account whom IAM has let in, and who therefore needs no token. */
   readonly iamCaller?: string | undefined;
+  /** The address of whoever connected, for the access log. */
+  readonly client?: string | undefined;
   /** Aborts when there is no longer any point in waiting for something on the client's behalf. */
   readonly signal: AbortSignal;
   /** Throws HttpError 413 if the body is longer. */
