@@ -28,12 +28,7 @@ const Product = optional(z.object({ name: Name, short: z.string(), version: z.st
 
 const Outline = section({
   koji: section({ ...PEM_FILES, topdir: Text, maxConnections: optional(z.int().min(1)) }),
-  tags: listOf(
-    z.preprocess(
-      (tag) => (typeof tag === 'string' ? { name: tag } : tag),
-      section({ name: Name, externalRepos: optional(z.unknown()) }),
-    ),
-  ),
+  tags: listOf(section({ name: Name, externalRepos: optional(z.unknown()) })),
   composes: listOf(
     section({
       name: Name,

@@ -3,7 +3,7 @@ import { describeBroken } from '../../shared/catalog/gathering.ts';
 import type { ComposeRequest } from '../../shared/compose/prepare.ts';
 import type { Preview } from '../../shared/compose/preview.ts';
 import { describeChanges } from '../../shared/compose/report.ts';
-import { columns, counted, formatBytes, printNote, printResult } from '../output.ts';
+import { columns, counted, formatBytes, printable, printNote, printResult } from '../output.ts';
 import {
   countsOf,
   type DryRunOptions,
@@ -41,7 +41,7 @@ export async function dryRunCompose(request: ComposeRequest, options: DryRunOpti
   // Broken dependencies that are fatal have been named among the failures.
   const named = new Set(failures.map(({ message }) => message));
   const broken = compose?.dependencies?.broken.map(describeBroken).filter((message) => !named.has(message)) ?? [];
-  for (const note of some(broken, options).concat(some(compose?.warnings ?? [], options))) printNote(note);
+  for (const note of some(broken, options).concat(some(compose?.warnings ?? [], options))) printNote(printable(note));
   const [counts, fetch] = [countsOf([preview]), filesToFetch(preview)];
   const { name } = request;
   printResult(

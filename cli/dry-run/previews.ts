@@ -1,13 +1,12 @@
 // What the dry runs of sync and compose share: getting the answer, and showing its files.
 import type { Preview } from '../../shared/compose/preview.ts';
 import { preview, type Question } from '../../shared/jobs/preview.ts';
-import type { Failure } from '../../shared/koji/files.ts';
 import { bytesOf } from '../../shared/runs/plan-fetches.ts';
 import { byText } from '../../shared/runtime/order.ts';
 import { interrupted } from '../interrupt.ts';
 import { planningIn } from '../local/reading.ts';
 import { type CommonOptions, loadConfig } from '../options.ts';
-import { counted, formatBytes, printNote } from '../output.ts';
+import { counted, formatBytes, printable, printNote } from '../output.ts';
 import { ProgressBar } from '../progress.ts';
 import { previewInStack } from '../stack-preview.ts';
 import { withTarget } from '../target.ts';
@@ -95,7 +94,7 @@ export function some(lines: readonly string[], { verbose }: DryRunOptions, inden
 }
 
 export function printFailures({ subject, error, failures }: Preview, options: DryRunOptions): void {
-  const messageOf = ({ message }: Failure): string => message;
-  for (const line of some(failures.map(messageOf), options)) printNote(line);
+  const messages = failures.map(({ message }) => message);
+  for (const line of some(messages, options)) printNote(printable(line));
   if (error !== null) printNote(`${subject}: ${error}`);
 }

@@ -24,6 +24,12 @@ export function declareInspecting({ command, all, done }: Declaring): void {
   ).action(async (nvr) => done(await (await import('../commands/show.ts')).show(nvr, all({}))));
 
   command(
+    'diff <before> <after>',
+    'compare two composes: their packages, sizes and new changelog entries',
+    'diff Demo-1-20260105.n.0 latest-Demo-1 --local ./mirror',
+  ).action(async (before, after) => done(await (await import('../commands/diff.ts')).diff(before, after, all({}))));
+
+  command(
     'why <compose-id> <package>',
     'show what brought a package into a compose, or kept it out',
     'why latest-Demo-1 libfoo --local ./mirror',
