@@ -49,6 +49,9 @@ export async function check(options: CommonOptions): Promise<boolean> {
     ok
       ? `${file} is valid for a ${place}: ${contents.join(', ')}.`
       : `${file} has ${counted(problems.length, 'problem')}.`,
+    ...(!ok && place === 'stack' && !options.stack
+      ? ['It was checked for a stack, since it has a stack section. For a directory, add --local DIR.']
+      : []),
   ]);
   return ok;
 }

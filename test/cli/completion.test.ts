@@ -42,7 +42,7 @@ test.each([
   ['unknown ', []],
 ])('"%s" offers %j', (line, wanted) => {
   const file = join(tempDir(), 'config.yaml');
-  const tags = [{ name: 'demo1' }, { name: 'two; words' }, 7];
+  const tags = [{ name: 'demo1' }, { name: 'two; words' }, []];
   writeFileSync(file, JSON.stringify({ tags, composes: [nightly()], repos: [{ name: 'base' }] }));
   expect(offered('--config', file, ...line.split(' '))).toEqual(wanted);
 });

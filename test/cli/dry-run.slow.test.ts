@@ -126,6 +126,7 @@ test('files that gc has marked count as there, and deleted or refused ones do no
     join(cwd, 'koji-mirror.yaml'),
     JSON.stringify({ koji: { hub: hub.hub, topurl: hub.topurl, refuseUnverified: true } }),
   );
+  hub.volume.set('packages/base/1.0/1.demo1/data/logs/x86_64/root.log', Buffer.from('installed\n'));
   const { plan } = await both('sync', '--build', 'base-1.0-1.demo1', '--logs');
   expect(plan.failures).toContainEqual(expect.objectContaining({ cause: 'unverifiable' }));
 });

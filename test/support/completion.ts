@@ -29,7 +29,7 @@ export function completionProject() {
   writeFileSync(join(cwd, 'mine.txt'), '');
   writeFileSync(join(cwd, 'koji-mirror.yaml'), JSON.stringify({ composes: [nightly()] }));
   writeFileSync(join(cwd, 'other.yaml'), JSON.stringify({ repos: [{ name: 'base' }] }));
-  const env = { PATH: `${cwd}/bin:${process.env.PATH}`, HOME: cwd, TERM: 'xterm' };
+  const env = { PATH: `${cwd}/bin:${process.env.PATH}`, HOME: cwd, HISTFILE: '', TERM: 'xterm' };
   return {
     cwd,
     run: (shell: string, ...args: string[]) =>
