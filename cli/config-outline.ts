@@ -1,6 +1,4 @@
 // The names and paths in a configuration file, read so loosely that a mistake in one place hides nothing in another.
-import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
 import * as z from 'zod';
 import { readTextFile } from '../shared/config/text.ts';
 import { readYaml, type YamlSource } from '../shared/config/yaml.ts';
@@ -63,9 +61,4 @@ export type Outline = z.output<typeof Outline>;
 export function readOutline(file: string): Outline & Pick<YamlSource, 'lineOf'> {
   const { value, lineOf } = readYaml(readTextFile(file), file);
   return { ...Outline.parse(value), lineOf };
-}
-
-/** Where a path that a configuration file names is. */
-export function besideConfig(configFile: string, path: string): string {
-  return path.startsWith('~/') ? join(homedir(), path.slice(2)) : resolve(dirname(configFile), path);
 }

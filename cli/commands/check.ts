@@ -1,8 +1,9 @@
+import { besideConfig } from '../../shared/config/file.ts';
 import type { Config } from '../../shared/config/schema.ts';
 import { formatPath } from '../../shared/config/shape.ts';
 import { UsageError } from '../../shared/runtime/errors.ts';
 import { findingsOf, type Place } from '../check/findings.ts';
-import { besideConfig, readOutline } from '../config-outline.ts';
+import { readOutline } from '../config-outline.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { type CommonOptions, configFileOf, kojiFlags, loadConfig } from '../options.ts';
 import { counted, printResult } from '../output.ts';

@@ -1,7 +1,9 @@
 // What may come next on a command line, going by the commands and flags that the program itself declares.
+
 import type { Argument, Command, Option } from 'commander';
 import { latestName } from '../../shared/catalog/names.ts';
-import { besideConfig, type Outline, readOutline } from '../config-outline.ts';
+import { besideConfig } from '../../shared/config/file.ts';
+import { type Outline, readOutline } from '../config-outline.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 
 type Choice = readonly [word: string, meaning?: string];

@@ -1,6 +1,6 @@
 import { Argument } from 'commander';
 import type { InitOptions } from '../commands/init.ts';
-import { wholeNumber } from '../flags.ts';
+import { repeated, wholeNumber } from '../flags.ts';
 import type { Declaring } from './declaring.ts';
 
 export function declareStarting({ command, all, done }: Declaring): void {
@@ -16,6 +16,11 @@ export function declareStarting({ command, all, done }: Declaring): void {
   )
     .option('--from-pungi <file>', 'convert this Pungi configuration, and list what is not carried over')
     .option('--compose <name>', 'also describe a compose of the tag, with this name')
+    .option(
+      '--public-key <file>',
+      "a file or URL with the key of one of that compose's sigkeys (repeatable)",
+      repeated(String),
+    )
     .action(async (tag, own) => done(await (await import('../commands/init.ts')).init(tag, all<InitOptions>(own))));
 
   command(

@@ -60,7 +60,8 @@ export function parseConfig(input: unknown): Config {
   return result.data;
 }
 
-function besideConfig(configPath: string, file: string): string {
+/** Where a path that a configuration file names is. */
+export function besideConfig(configPath: string, file: string): string {
   return file.startsWith('~/') ? join(homedir(), file.slice(2)) : resolve(dirname(configPath), file);
 }
 
