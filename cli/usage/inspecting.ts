@@ -1,3 +1,5 @@
+import { Option } from 'commander';
+import type { LsOptions } from '../commands/ls.ts';
 import type { Declaring } from './declaring.ts';
 
 export function declareInspecting({ command, all, done }: Declaring): void {
@@ -6,10 +8,26 @@ export function declareInspecting({ command, all, done }: Declaring): void {
   );
 
   command(
+    'ls [what]',
+    'list what is mirrored of a tag, a build or a glob; with none, an overview',
+    "ls 'hello*' --local ./mirror",
+  )
+    .option('--tag <tag>', 'only what this tag holds')
+    .option('--builds', 'a line for each build (default for a tag)')
+    .addOption(new Option('--files', 'a line for each file (default for a build or a glob)').conflicts('builds'))
+    .action(async (what, own) => done(await (await import('../commands/ls.ts')).ls(what, all<LsOptions>(own))));
+
+  command(
     'show <nvr>',
     'show where a build came from, and which of its files are mirrored',
     'show hello-container-1-1 --local ./mirror',
   ).action(async (nvr) => done(await (await import('../commands/show.ts')).show(nvr, all({}))));
+
+  command(
+    'diff <before> <after>',
+    'compare two composes: their packages, sizes and new changelog entries',
+    'diff Demo-1-20260105.n.0 latest-Demo-1 --local ./mirror',
+  ).action(async (before, after) => done(await (await import('../commands/diff.ts')).diff(before, after, all({}))));
 
   command(
     'why <compose-id> <package>',
