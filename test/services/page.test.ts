@@ -48,7 +48,7 @@ test('every page is whole and accessible, when all is well and when packages are
   await visit('compose', '/composes/latest-Demo-2/', /Added rsync.*dnf install/s);
   await visit('directory', '/composes/latest-Demo-2/compose/Everything/x86_64/os/Packages/s/', /systemd-libs/);
   await visit('diff', `/diff?from=${busy.composes[4]}&to=${busy.composes[6]}`, /Added.*jq.*Removed.*vim.*Upgraded/s);
-  await visit('search', '/search?q=bash', /In 9 of 9 composes.*It is there because/s);
+  await visit('search', '/search?q=bash', /In 8 of 8 composes.*It is there because/s);
   await visit('run', `/runs/${busy.runId}`, /Under way for/);
   await visit('setup', '/setup', /mirror\.repo.*--topurl/s);
 

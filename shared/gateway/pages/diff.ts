@@ -12,7 +12,7 @@ import { framed } from './layout.ts';
 import { card, composeLink, empty, heading, link, tiles } from './parts.ts';
 import { counted, number, shortened, signed, size } from './words.ts';
 
-const DIFFERENCES_SHOWN = 25;
+const DIFFERENCES_SHOWN = 20;
 const NOTES_SHOWN = 10;
 /** A longer changelog is folded away. */
 const ENTRIES_OPEN = 3;

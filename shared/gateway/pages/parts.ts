@@ -94,6 +94,6 @@ export function verdict(tone: Tone, title: string, below: Part, refreshedAtMs?: 
   const controls =
     refreshedAtMs !== undefined &&
     html`<div class="refresh"><small>As of ${time(refreshedAtMs, `${new Date(refreshedAtMs).toISOString().slice(11, 19)} UTC`)}</small><button id="pause" type="button" hidden>Pause updates</button></div>
-<p id="lost" role="alert" hidden>The mirror did not answer, so this page is out of date.</p>`;
+<p id="lost" role="alert" hidden></p>`;
   return html`<div class="verdict ${tone}">${icon(tone)}<div><h1 aria-live="polite">${title}</h1><p>${below}</p></div>${controls}</div>`;
 }

@@ -36,9 +36,15 @@ async function refresh() {
     [...main.querySelectorAll('a')].find((link) => link.href === href)?.focus({ preventScroll: true });
 }
 
+function sayOutOfDate() {
+  const notice = document.getElementById('lost');
+  if (notice.hidden) notice.textContent = 'The mirror did not answer, so this page is out of date.';
+  notice.hidden = false;
+}
+
 while (main.dataset.refresh) {
   await new Promise((resolve) => setTimeout(resolve, main.dataset.refresh * 1000));
   if (document.hidden) await new Promise((resolve) => document.addEventListener('visibilitychange', resolve, { once: true }));
-  if (!paused && getSelection().isCollapsed) await refresh().catch(() => (document.getElementById('lost').hidden = false));
+  if (!paused && getSelection().isCollapsed) await refresh().catch(sayOutOfDate);
 }
 `;

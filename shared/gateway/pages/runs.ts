@@ -110,7 +110,7 @@ export async function runPage(visit: Visit, id: string): Promise<Response> {
   const banner = !isOver
     ? verdict('busy', title, `Under way for ${took}.`, nowMs)
     : run.state === 'failed'
-      ? verdict('bad', title, `Failed after ${took}. What it did fetch is verified and kept.`)
+      ? verdict('bad', title, `It ran for ${took} and failed. What it did fetch is verified and kept.`)
       : verdict('ok', title, run.unchanged ? 'Skipped, because nothing would have changed.' : `Finished in ${took}.`);
   const hasFailures = run.state === 'failed' || run.failureLists !== undefined;
   const why = hasFailures && (await explain(gateway, { run, next: isOver && howToRetry(gateway, run) }, 20));

@@ -22,13 +22,10 @@ export function totalOf(usage: Usage, unit: 'files' | 'bytes'): number {
 
 export function storageCard(gateway: Gateway, { storage, atMs }: MirrorStatus): Html {
   if (!storage) {
-    const when = !gateway.mirror.store.headIsFree
-      ? 'The daily cleanup counts it.'
-      : !gateway.readOnly && 'The server counts it in the background.';
-    return card(
-      'Storage',
-      empty(html`Not counted yet. ${when} To see it now, run ${command(gateway, 'gc --dry-run')}`),
-    );
+    const when = gateway.mirror.store.headIsFree
+      ? html`${!gateway.readOnly && 'The server counts it in the background. '}To see it now, run ${command(gateway, 'status')}`
+      : 'The daily cleanup counts it.';
+    return card('Storage', empty(html`Not counted yet. ${when}`));
   }
   const total = Math.max(1, totalOf(storage.usage, 'bytes'));
   const rows = (Object.keys(HOLDERS) as (keyof Usage)[])

@@ -35,7 +35,8 @@ code { display: inline-block; max-width: 100%; padding: 0 .3rem; border-radius: 
 pre { padding: .7rem .85rem; border: 1px solid var(--line); border-radius: 6px; background: var(--sunk); white-space: pre-wrap; overflow: clip }
 pre > span { display: block; padding-left: 1.5em; text-indent: -1.5em }
 small, .muted { color: var(--muted) } small { font-size: .87rem; font-weight: 400 }
-td small, th small { display: block } th small a { display: inline-block; min-height: 24px; padding-top: 3px }
+td small, th small { display: block }
+th a, .links a, .facts a { display: inline-block; max-width: 100%; min-height: 24px }
 .unseen { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); white-space: nowrap }
 
 header { background: var(--bar); color: #fff; border-bottom: 1px solid #293446 }
