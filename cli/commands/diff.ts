@@ -17,9 +17,13 @@ const HEADINGS: Record<Kind, string> = {
   moved: 'Same version, other trees or files',
 };
 
-export function diff(before: string, after: string, options: CommonOptions): Promise<boolean> {
+/** With no `before`, that is the compose that was the latest when `after` was made. */
+export function diff(before: string | undefined, after: string, options: CommonOptions): Promise<boolean> {
   return withTarget(options, {}, async (target) => {
-    const [from, to] = [await finishedCompose(target.table, before), await finishedCompose(target.table, after)];
+    const to = await finishedCompose(target.table, after);
+    const earlier = before ?? to.built?.changes?.since;
+    if (earlier === undefined) throw new Error(`${to.id} is the first of its name. Name two composes to compare.`);
+    const from = await finishedCompose(target.table, earlier);
     const comparison = await compareComposes(target, from, to);
     const { sizeChangeBytes, rpmCountChange, differences } = comparison;
     const counts = Object.fromEntries(KINDS.map((kind) => [kind, ofKind(comparison, kind).length]));

@@ -33,8 +33,7 @@ const VALUES: Record<string, 'files' | 'directories' | ((outline: Outline) => st
   'compose <name>': composesIn,
   '--compose': composesIn,
   '<compose-id>': latestIn,
-  '<before>': latestIn,
-  '<after>': latestIn,
+  '<newer-compose-id>': latestIn,
   '--repo': ({ repos }) => repos.map(({ name }) => name),
   '--stack': ({ stack }) => (stack ? [stack.name ?? 'koji-mirror'] : []),
 };

@@ -24,10 +24,18 @@ export function declareInspecting({ command, all, done }: Declaring): void {
   ).action(async (nvr) => done(await (await import('../commands/show.ts')).show(nvr, all({}))));
 
   command(
-    'diff <before> <after>',
-    'compare two composes: their packages, sizes and new changelog entries',
+    'diff <compose-id> [newer-compose-id]',
+    'compare two composes, or one with the one before: packages, sizes and changelogs',
     'diff Demo-1-20260105.n.0 latest-Demo-1 --local ./mirror',
-  ).action(async (before, after) => done(await (await import('../commands/diff.ts')).diff(before, after, all({}))));
+  ).action(async (first, second) =>
+    done(
+      await (await import('../commands/diff.ts')).diff(
+        second === undefined ? undefined : first,
+        second ?? first,
+        all({}),
+      ),
+    ),
+  );
 
   command(
     'why <compose-id> <package>',

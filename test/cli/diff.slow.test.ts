@@ -53,6 +53,8 @@ test('diff says what changed between two composes, as text and as JSON', async (
   expect(said).toContain(
     '    * 2026-01-05 Eve\\nRemoved\n      - New\n      Added (9):\\x1b[2J\\u202e\n\nDowngraded (1):',
   );
+  expect(await text(LATEST)).toBe(said);
+  expect((await run('diff', first.id)).stdout).toContain(`${first.id} is the first of its name`);
   expect(await text(LATEST, second.id)).toContain('They have the same packages');
   expect(await run('diff', 'nope', LATEST)).toMatchObject({
     status: 1,
