@@ -61,14 +61,15 @@ export class DynamoTable implements Table {
     return (await unlessRefused(this.#client.send(command))) !== undefined;
   }
 
-  async *query(pk: string, { descending, pageSize, from }: QueryOptions = {}): AsyncGenerator<Item> {
+  async *query(pk: string, { descending, pageSize, from, to }: QueryOptions = {}): AsyncGenerator<Item> {
     const expressions = new Expressions();
     const partition = `${expressions.name('pk')} = ${expressions.value(pk)}`;
+    const [least, greatest] = [from, to].map((sk) => sk && expressions.value(sk));
+    const range =
+      least && greatest ? `BETWEEN ${least} AND ${greatest}` : least ? `>= ${least}` : greatest && `<= ${greatest}`;
     const input = {
       TableName: this.#name,
-      KeyConditionExpression: from
-        ? `${partition} AND ${expressions.name('sk')} >= ${expressions.value(from)}`
-        : partition,
+      KeyConditionExpression: range ? `${partition} AND ${expressions.name('sk')} ${range}` : partition,
       ...expressions.placeholders(),
       ScanIndexForward: !descending,
       Limit: pageSize,

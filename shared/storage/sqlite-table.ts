@@ -70,13 +70,21 @@ export class SqliteTable implements Table {
     return (await this.#write(key, condition, () => undefined)) !== undefined;
   }
 
-  async *query(pk: string, { descending, pageSize = PAGE_ITEMS, from = '' }: QueryOptions = {}): AsyncGenerator<Item> {
+  async *query(
+    pk: string,
+    { descending, pageSize = PAGE_ITEMS, from = '', to }: QueryOptions = {},
+  ): AsyncGenerator<Item> {
     const order = descending ? 'sk DESC' : 'sk';
     let after: string | undefined;
     do {
+      const upTo = to === undefined ? '' : 'AND sk <= ?';
       const beyond = after === undefined ? '' : `AND sk ${descending ? '<' : '>'} ?`;
-      const source = `(SELECT * FROM items WHERE pk = ? AND sk >= ? ${beyond} ORDER BY ${order} LIMIT ?)`;
-      const items = await this.#select(source, [pk, from, ...(after === undefined ? [] : [after]), pageSize], order);
+      const source = `(SELECT * FROM items WHERE pk = ? AND sk >= ? ${upTo} ${beyond} ORDER BY ${order} LIMIT ?)`;
+      const items = await this.#select(
+        source,
+        [pk, from, to, after, pageSize].filter((value) => value !== undefined),
+        order,
+      );
       yield* items;
       after = items.length === pageSize ? String(items.at(-1)?.sk) : undefined;
     } while (after !== undefined);

@@ -24,6 +24,8 @@ export interface QueryOptions {
   readonly pageSize?: number;
   /** The least `sk`. */
   readonly from?: string;
+  /** The greatest `sk`. It must not be less than `from`. */
+  readonly to?: string;
 }
 
 export interface Page {

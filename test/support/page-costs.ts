@@ -80,6 +80,7 @@ export async function fillForPages(mirror: Worker, size: { packages: number; com
     runs: { path: '/runs/', has: 'Sync many' },
     run: { path: `/runs/${last.runId}`, has: 'Finished in' },
     composes: { path: '/composes/', has: last.id },
+    'oldest composes': { path: `/composes/?before=${composes[9].id}`, has: composes[0].id },
     compose: { path: `/composes/${last.id}/`, has: `${packageName(0)}-2-1` },
     directory: { path: `/composes/latest-Many-1/${TREE}Packages/a/`, has: 'Show all files' },
     'diff of neighbours': { path: `/diff?from=${since}&to=${last.id}`, has: 'Update to 2' },

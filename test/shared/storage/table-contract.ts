@@ -172,6 +172,8 @@ export function tableContract(newTable: () => Promise<[Table, Table]>) {
         const wanted = IN_ORDER.slice(from ? IN_ORDER.indexOf(from) : 0);
         expect(await sortKeysOf(table.query('é', { pageSize, from }))).toEqual(wanted);
         expect(await sortKeysOf(table.query('é', { pageSize, from, descending: true }))).toEqual(wanted.toReversed());
+        const bounded = await sortKeysOf(table.query('é', { pageSize, from, to: '\uff5e', descending: true }));
+        expect(bounded).toEqual(wanted.slice(0, wanted.indexOf('\uff5e') + 1).toReversed());
       }
     }
     expect(await sortKeysOf(table.query('none'))).toEqual([]);

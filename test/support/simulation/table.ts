@@ -69,8 +69,9 @@ export class Database {
       },
       delete: async (key, condition) =>
         !!(await ask('deleteItem', key, () => this.#write(key, condition, () => undefined))),
-      async *query(pk, { descending, pageSize, from = '' } = {}) {
-        const wanted = (item: Item) => item.pk === pk && compare(String(item.sk), from) >= 0;
+      async *query(pk, { descending, pageSize, from = '', to } = {}) {
+        const wanted = (item: Item) =>
+          item.pk === pk && compare(String(item.sk), from) >= 0 && (!to || compare(String(item.sk), to) <= 0);
         let after: Key | undefined;
         do {
           const start = after;
