@@ -1,5 +1,5 @@
 // /healthz and /metrics. They are about one process and its disk, so a stack's gateway has neither.
-import { type Access, authorize, unauthorized } from '../../shared/gateway/access.ts';
+import { type Access, authorize, OPEN, statusIsClosed, unauthorized } from '../../shared/gateway/access.ts';
 import { HttpError, type Request, type Response, textResponse, wantsHtml } from '../../shared/gateway/http.ts';
 import type { LocalMirror } from '../local/mirror.ts';
 import type { Monitoring } from '../local/server.ts';
@@ -39,6 +39,7 @@ export function monitoringOf(mirror: LocalMirror, dir: string, health: Health, c
 async function requireStatus(access: Access, request: Request): Promise<void> {
   const { name, maySeeStatus } = await authorize(access, request);
   if (maySeeStatus) return;
+  if (access === OPEN) throw statusIsClosed();
   const message = 'The metrics need a token that was made with: koji-mirror token add NAME --status';
   // A browser gets the form, to sign in with another token.
   throw name === undefined || wantsHtml(request) ? unauthorized(message) : new HttpError(403, message);

@@ -49,7 +49,7 @@ export function unauthorized(message: string): HttpError {
 /** Throws HttpError if the client may not even read. A token never gives less than having none. */
 export async function authorize(access: Access, request: Request): Promise<Consumer> {
   if (request.iamCaller !== undefined) return { name: request.iamCaller, mayFetch: true, maySeeStatus: true };
-  if (access === OPEN) return { mayFetch: true, maySeeStatus: true };
+  if (access === OPEN) return { mayFetch: true, maySeeStatus: isDirect(request) };
   const offered = offeredToken(request);
   const finding = offered === undefined ? undefined : holderOf(access, offered);
   if (access.anonymous === 'fetch')
@@ -60,6 +60,17 @@ export async function authorize(access: Access, request: Request): Promise<Consu
   if (offered !== undefined) throw unauthorized('That token is not valid.');
   const how = wantsHtml(request) ? '' : ' Send it as a Basic password or as a Bearer token.';
   throw unauthorized(`This mirror needs its token.${how}`);
+}
+
+/** A proxy in front of an open server may let the public in. It shows in gateway.url, or in a header that it adds. */
+function isDirect({ baseUrl, headers }: Request): boolean {
+  const isForwarded = (headers['x-forwarded-for'] ?? headers.forwarded) !== undefined;
+  return !isForwarded && URL.canParse(baseUrl) && isLoopback(new URL(baseUrl).hostname);
+}
+
+/** For a client that may not see the status, where no token could change that. */
+export function statusIsClosed(): HttpError {
+  return new HttpError(403, 'Through a proxy or gateway.url, the status needs a token. Run serve with --host.');
 }
 
 export async function holderOf(access: Access, secret: string): Promise<Consumer | undefined> {

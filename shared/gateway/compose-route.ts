@@ -9,14 +9,13 @@ import { treeFor } from '../koji/arches.ts';
 import { kojiKey, recordKey } from '../mirror/records.ts';
 import { readObject } from '../storage/object-store.ts';
 import { readAhead, type Table } from '../storage/table.ts';
-import { type Consumer, mayRead, outOfScope, unauthorized } from './access.ts';
+import { type Consumer, mayRead, outOfScope } from './access.ts';
 import { deliverMirrored, deliverOwn } from './compose-delivery.ts';
 import type { ComposeIndex } from './compose-index.ts';
 import { answerHead, describe, type Servable } from './delivery.ts';
 import type { Gateway } from './gateway.ts';
 import { HttpError, type Request, type Response, redirect, textResponse } from './http.ts';
 import type { Visit } from './mirrored-file.ts';
-import { mayReadErrors } from './pages/compose.ts';
 import { composesPage } from './pages/composes.ts';
 import { directoryPage } from './pages/directory.ts';
 import type { RequestPath } from './request-path.ts';
@@ -103,20 +102,18 @@ async function serveInCompose(visit: ComposeVisit, compose: Compose, rest: reado
 }
 
 async function serveUnfinished(
-  { gateway: { mirror, deliver }, request, consumer }: Visit,
+  { gateway: { mirror, deliver }, request }: Visit,
   compose: Compose,
   path: string,
 ): Promise<Response> {
   if (path === 'STATUS') return textResponse(200, `${compose.status}\n`);
   if (path === 'COMPOSE_ID') return textResponse(200, compose.id);
-  if (path === ERRORS_PATH && !mayReadErrors(consumer)) throw unauthorized("A compose's errors need a token.");
   const key = composeKey(compose.id, path);
   const info = path === ERRORS_PATH ? await mirror.store.head(key) : undefined;
   const errors = info && { ...info, key, name: path };
   const response = errors && (request.method === 'HEAD' ? answerHead(errors, request) : await deliver(errors, request));
   if (!response) throw new HttpError(404, `This compose is ${compose.status}, and has no such file.`);
-  // Where anyone may read, CloudFront keeps one answer for all.
-  return { ...response, cacheable: false };
+  return response;
 }
 
 /** These keep their names from compose to compose, and are of use only together. */

@@ -224,7 +224,7 @@ test('through CloudFront the pages get their query, work within the grants, and 
     expect.soft(await view(path), path).toMatch(new RegExp(`^200 .*${text}`, 's'));
 
   for (const path of ['', `composes/${doomed.id}/`]) expect(await view(path, '')).toMatch(/^200 (?!.*signature)/s);
-  expect(await view(`composes/${doomed.id}/errors.txt`, '')).toMatch(/^401/);
+  expect(await view(`composes/${doomed.id}/errors.txt`, '')).toMatch(/^200/);
   for (const path of ['status', run])
     expect((await ask(path, '')).headers.get('www-authenticate')).toBe('Basic realm="koji-mirror"');
 });

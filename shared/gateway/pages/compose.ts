@@ -5,7 +5,6 @@ import { readWarnings, WARNINGS_PATH } from '../../catalog/warnings.ts';
 import { registrationOf } from '../../compose/registration.ts';
 import { getRun } from '../../runs/run.ts';
 import { readObject } from '../../storage/object-store.ts';
-import type { Consumer } from '../access.ts';
 import { type Html, html, type Part } from '../html.ts';
 import type { Visit } from '../mirrored-file.ts';
 import { statusOf } from './composes.ts';
@@ -18,11 +17,6 @@ import { counted, number, shortened, size } from './words.ts';
 const LINES_SHOWN = 20;
 /** A longer list of changes or warnings is not read, and only linked to. */
 const MOST_LINES_READ = 500;
-
-/** A doomed compose's errors name no address, but they are still not for the public. */
-export function mayReadErrors({ name, maySeeStatus = false }: Consumer): boolean {
-  return maySeeStatus || name !== undefined;
-}
 
 /** `name` is the compose's ID or a `latest-` name. */
 export async function aboutCompose(visit: Visit, name: string, compose: Compose, listing: Html): Promise<Html> {

@@ -4,7 +4,7 @@ import { ERRORS_PATH } from '../../catalog/names.ts';
 import { type Html, html } from '../html.ts';
 import { HttpError, type Response } from '../http.ts';
 import type { Visit } from '../mirrored-file.ts';
-import { aboutCompose, mayReadErrors } from './compose.ts';
+import { aboutCompose } from './compose.ts';
 import { framed, isBrowser } from './layout.ts';
 import { card, heading } from './parts.ts';
 import { number, size } from './words.ts';
@@ -55,17 +55,13 @@ function trailTo(name: string, directory: string): Html[] {
 }
 
 async function entriesOf(
-  { gateway: { composes }, consumer }: Visit,
+  { gateway: { composes } }: Visit,
   compose: Compose,
   directory: string,
   isBrief: boolean,
 ): Promise<{ others: Entry[]; files: Entry[] }> {
   if (compose.status !== 'FINISHED') {
-    const names = [
-      'COMPOSE_ID',
-      'STATUS',
-      ...(compose.status === 'DOOMED' && mayReadErrors(consumer) ? [ERRORS_PATH] : []),
-    ];
+    const names = ['COMPOSE_ID', 'STATUS', ...(compose.status === 'DOOMED' ? [ERRORS_PATH] : [])];
     return { others: directory === '' ? names.map((name) => [name]) : [], files: [] };
   }
   const below = [...(await composes.directories(compose)).keys()].filter(

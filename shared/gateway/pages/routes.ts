@@ -1,4 +1,4 @@
-import { unauthorized } from '../access.ts';
+import { OPEN, statusIsClosed, unauthorized } from '../access.ts';
 import type { Response } from '../http.ts';
 import type { Visit } from '../mirrored-file.ts';
 import { diffPage } from './diff.ts';
@@ -14,6 +14,7 @@ export function servePage(visit: Visit, [top, id, ...rest]: readonly string[]): 
   if (top === 'search') return searchPage(visit);
   if (top === 'setup') return setupPage(visit);
   if (top !== 'status' && top !== 'runs') return undefined;
+  if (!visit.consumer.maySeeStatus && visit.gateway.access === OPEN) throw statusIsClosed();
   if (!visit.consumer.maySeeStatus)
     throw unauthorized("The mirror's status needs its own token, or one that was made with --status.");
   if (top === 'status') return statusPage(visit, LENGTHS.whole);

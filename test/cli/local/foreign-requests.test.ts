@@ -37,6 +37,17 @@ test('serve answers to loopback names on any port, and to the host of gateway.ur
   expect(await statusOf(plain.url, ['GET http://example.org/ HTTP/1.1', 'Host: localhost'])).toBe(400);
 });
 
+test('serve with no token shows the status only to a client that comes directly', async () => {
+  const [plain, proxied] = [await startGateway(), await startGateway(PROXIED)];
+  const ask = (url, ...headers) => statusOf(url, ['GET /status HTTP/1.1', 'Host: 127.0.0.1', ...headers]);
+  expect([
+    await ask(plain.url),
+    await ask(plain.url, 'X-Forwarded-For: 192.0.2.1'),
+    await ask(plain.url, 'Forwarded: for=192.0.2.1'),
+    await ask(proxied.url),
+  ]).toEqual([200, 403, 403, 403]);
+});
+
 test('a foreign host causes no request to Koji, and is told of gateway.url', async () => {
   const { get, upstreamRequests } = await startGateway();
   const path = 'packages/hello/1.1/1.demo1/src/hello-1.1-1.demo1.src.rpm';
