@@ -48,6 +48,10 @@ function digestOfPlaces(places: readonly Place[]): string {
   return blockDigest(JSON.stringify(places.map((place) => place.slice(0, 3))));
 }
 
+function withKey([, ...rest]: Place, key: string): Place {
+  return [key, ...rest];
+}
+
 function checksumOf(base: string | undefined, tops: readonly (Place | null)[], blocks: readonly Buffer[]): string {
   const hash = createHash('sha256').update(JSON.stringify([base, tops]));
   for (const block of blocks) hash.update(block);
@@ -111,7 +115,8 @@ export async function writePackageIndex(
   let offset = 0;
   const add = (key: string, digest: string, level: number, text: string): Place => {
     const same = inBase.get(digest);
-    if (same) return same;
+    // The base's top block is stored without its key.
+    if (same) return withKey(same, key);
     const block = gzipSync(text, GZIP_OPTIONS);
     blocks.push(block);
     offset += block.length;
@@ -132,7 +137,7 @@ export async function writePackageIndex(
       );
     }
     // Without its key, which could be too long for the head.
-    return places[0] ? (places[0].with(0, '') as unknown as Place) : null;
+    return places[0] ? withKey(places[0], '') : null;
   });
 
   const own = inBase.size > 0 ? base : undefined;

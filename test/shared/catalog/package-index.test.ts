@@ -75,6 +75,18 @@ test('an index stores only what its base lacks, and a retry writes the same byte
   expect(readFileSync(fileOf('again'))).toEqual(readFileSync(fileOf('next')));
 });
 
+test("rows are found that were added before the base's only block", async () => {
+  const { write, open } = await start();
+  // Only some keys can begin a block.
+  for (const key of 'klmnopqrst') {
+    const keys = ['a', 'b', 'c', key];
+    await write(`base-${key}`, new Map([[key, 1]]));
+    await write(key, new Map(keys.map((each) => [each, 1])), `base-${key}`);
+    const rows = await open(key);
+    expect(await Promise.all(keys.map((each) => findValue(rows, each)))).toEqual([1, 1, 1, 1]);
+  }
+});
+
 test.each([
   ['its head', (bytes: Buffer) => bytes.fill('1', 40, 41)],
   ['a block', (bytes: Buffer) => bytes.fill(0, 2000, 2010)],
