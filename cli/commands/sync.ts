@@ -69,7 +69,10 @@ export async function sync(tag: string | undefined, options: SyncOptions): Promi
   const ofCopies = { ...(copies && { reused }), ...((copies || ignored.length > 0) && { ignored }) };
   if (options.json)
     printResult(true, { ok, ...totalsOf(runs), ...ofCopies, runs: runs.map(({ failures: _, ...run }) => run) }, []);
-  else if (copies) printResult(false, {}, [`${counted(reused, 'file')} came from ${options.reuse}.`]);
+  else if (copies) {
+    const fetched = runs.reduce((sum, run) => sum + run.fetched, 0);
+    printResult(false, {}, [`Of the ${counted(fetched, 'file')} fetched, ${reused} came from ${options.reuse}.`]);
+  }
   return ok;
 }
 

@@ -1,9 +1,9 @@
-import type { Changes } from '../../shared/catalog/changes.ts';
+import { type Changes, countChanges } from '../../shared/catalog/changes.ts';
 import { describeBroken } from '../../shared/catalog/gathering.ts';
 import type { ComposeRequest } from '../../shared/compose/prepare.ts';
 import type { Preview } from '../../shared/compose/preview.ts';
 import { describeChanges } from '../../shared/compose/report.ts';
-import { columns, counted, formatBytes, printable, printNote, printResult } from '../output.ts';
+import { columns, counted, formatBytes, printNote, printResult } from '../output.ts';
 import {
   countsOf,
   type DryRunOptions,
@@ -41,7 +41,7 @@ export async function dryRunCompose(request: ComposeRequest, options: DryRunOpti
   // Broken dependencies that are fatal have been named among the failures.
   const named = new Set(failures.map(({ message }) => message));
   const broken = compose?.dependencies?.broken.map(describeBroken).filter((message) => !named.has(message)) ?? [];
-  for (const note of some(broken, options).concat(some(compose?.warnings ?? [], options))) printNote(printable(note));
+  for (const note of some(broken, options).concat(some(compose?.warnings ?? [], options))) printNote(note);
   const [counts, fetch] = [countsOf([preview]), filesToFetch(preview)];
   const { name } = request;
   printResult(
@@ -74,19 +74,13 @@ function describe(compose: Planned, options: DryRunOptions): string[] {
       ...section(`${place}, modules`, tree.modules),
     ];
   };
-  const tally = changes && {
-    since: changes.since,
-    added: changes.added.length,
-    changed: changes.changed.length,
-    removed: changes.removed.length,
-  };
   return [
     ...(rows.length > 0 ? ['', ...columns([['VARIANT', 'ARCH', 'BINARY', 'DEBUG', 'SOURCE'], ...rows])] : []),
     ...trees.flatMap(ofTree),
     ...section('Images', columns(images.map(({ path, bytes }) => [path, formatBytes(bytes)]))),
     ...(changes ? section(`Builds that differ from ${changes.since}`, changeLines(changes)) : []),
     '',
-    `${id} would have ${counted(packages, 'package')}, ${describeChanges(tally)}.`,
+    `${id} would have ${counted(packages, 'package')}, ${describeChanges(changes && countChanges(changes))}.`,
     ...(dependencies?.broken.length ? [`${counted(dependencies.broken.length, 'requirement')} cannot be met.`] : []),
     ...(signingWaitSeconds > 0
       ? [`It would first wait up to ${counted(signingWaitSeconds, 'second')} for the missing signatures.`]

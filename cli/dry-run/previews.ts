@@ -6,7 +6,7 @@ import { byText } from '../../shared/runtime/order.ts';
 import { interrupted } from '../interrupt.ts';
 import { planningIn } from '../local/reading.ts';
 import { type CommonOptions, loadConfig } from '../options.ts';
-import { counted, formatBytes, printable, printNote } from '../output.ts';
+import { counted, formatBytes, printNote } from '../output.ts';
 import { ProgressBar } from '../progress.ts';
 import { previewInStack } from '../stack-preview.ts';
 import { withTarget } from '../target.ts';
@@ -95,6 +95,6 @@ export function some(lines: readonly string[], { verbose }: DryRunOptions, inden
 
 export function printFailures({ subject, error, failures }: Preview, options: DryRunOptions): void {
   const messages = failures.map(({ message }) => message);
-  for (const line of some(messages, options)) printNote(printable(line));
+  for (const line of some(messages, options)) printNote(line);
   if (error !== null) printNote(`${subject}: ${error}`);
 }

@@ -52,7 +52,9 @@ export async function dryRunSync(
     ...previews.flatMap((preview, at) => describe(preview, isAfterFetching(at), options)),
     ...(previews.length > 1 ? [describeCounts('In all', counts, isAfterFetching(previews.length - 1))] : []),
     ...(reuse
-      ? [`${counted(reuse.reused, 'file')} (${formatBytes(reuse.reusedBytes)}) would come from ${options.reuse}.`]
+      ? [
+          `Of the ${counted(counts.toFetch, 'file')} to fetch, ${reuse.reused} (${formatBytes(reuse.reusedBytes)}) would come from ${options.reuse}.`,
+        ]
       : []),
     ok ? NOTHING_CHANGED : `The sync would fail. ${NOTHING_CHANGED}`,
   ]);

@@ -13,6 +13,22 @@ export const Changes = z.object({
 });
 export type Changes = z.infer<typeof Changes>;
 
+export const ChangeCounts = z.object({
+  since: z.string(),
+  added: z.number(),
+  removed: z.number(),
+  changed: z.number(),
+  /** Of those that changed, the ones whose NVR did not. Absent if none, or if an earlier release counted. */
+  withOtherFiles: z.number().optional(),
+});
+export type ChangeCounts = z.infer<typeof ChangeCounts>;
+
+export function countChanges({ since, added, removed, changed }: Changes): ChangeCounts {
+  const withOtherFiles = changed.filter(({ from, to }) => from === to).length;
+  const counts = { since, added: added.length, removed: removed.length, changed: changed.length };
+  return withOtherFiles > 0 ? { ...counts, withOtherFiles } : counts;
+}
+
 interface Row {
   readonly file: KojiFile;
   readonly sha256: string;

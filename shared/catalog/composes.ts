@@ -4,6 +4,7 @@ import { KojiEvent } from '../koji/listing.ts';
 import { absent, all, equals, exists } from '../storage/conditions.ts';
 import { parseStored, readPartition } from '../storage/format.ts';
 import type { Change, Item, Key, Table } from '../storage/table.ts';
+import { ChangeCounts } from './changes.ts';
 import { Trust } from './trust.ts';
 
 /** How a registration in Koji ended. */
@@ -62,7 +63,7 @@ export const Compose = z.object({
       checkedAtMs: z.number().optional(),
       /** A digest of the public keys, if they vouch for each of its RPMs without a warning. */
       vouchedBy: z.string().optional(),
-      changes: z.object({ since: z.string(), added: z.number(), removed: z.number(), changed: z.number() }).nullable(),
+      changes: ChangeCounts.nullable(),
     })
     .optional(),
   /** Whether it is to become a build in Koji. */

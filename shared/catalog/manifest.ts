@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { digestOfInput } from '../config/input-files.ts';
 import { inGroups } from '../runtime/concurrency.ts';
 import { JsonWriter, template } from '../runtime/json-writer.ts';
-import type { Changes } from './changes.ts';
+import { type Changes, countChanges } from './changes.ts';
 import type { ComposeHead } from './compose-list.ts';
 import type { Compose } from './composes.ts';
 import { isPackagePath } from './names.ts';
@@ -88,11 +88,6 @@ export function totalsOf(
   return {
     packages,
     bytes,
-    changes: changes && {
-      since: changes.since,
-      added: changes.added.length,
-      removed: changes.removed.length,
-      changed: changes.changed.length,
-    },
+    changes: changes && countChanges(changes),
   };
 }

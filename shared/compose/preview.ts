@@ -74,7 +74,10 @@ export async function previewCompose(real: Worker, request: ComposeRequest, sign
     files.filter(({ path }) => !toFetch.has(path)),
   );
   await addFacts(mirror, stored.rows, before?.rows);
-  const unstored = stored.lacking.concat(files.filter(({ path }) => toFetch.has(path))).map(expectedContent);
+  const lacking = stored.lacking.concat(files.filter(({ path }) => toFetch.has(path)));
+  const lackingPaths = new Set(lacking.map(({ path }) => path));
+  const had = new Map(before?.rows.flatMap((row) => (lackingPaths.has(row.file.path) ? [[row.file.path, row]] : [])));
+  const unstored = lacking.map((file) => expectedContent(file, had.get(file.path)));
   const rows = stored.rows.concat(unstored);
   const unread = head.gathering ? [] : await addRemoteFacts(mirror, unstored, rows, signal);
 
@@ -117,9 +120,13 @@ function fileOf(entry: Entry): KojiFile[] {
   return [{ kind: 'rpm', path: rpmPath(rpm, null), sizeBytes: rpm.sizeBytes, rpm, sigkey: null }];
 }
 
-/** Where the hub has no SHA-256 yet, the path stands in for it, and so the file counts as changed. */
-function expectedContent(file: KojiFile): Content {
-  const sha256 = (file.check?.method === 'sha256' && file.check.anyOf[0]) || file.path;
+/**
+ * Where the hub has no SHA-256, the last compose's will do for an RPM that it had and the mirror has lost. For any other
+ * file the path stands in, and so it counts as changed.
+ */
+function expectedContent(file: KojiFile, had: Content | undefined): Content {
+  const isSameRpm = file.kind === 'rpm' && had?.file.kind === 'rpm' && had.file.rpm.id === file.rpm.id;
+  const sha256 = (file.check?.method === 'sha256' && file.check.anyOf[0]) || (isSameRpm ? had.sha256 : file.path);
   return { file, sha256, sizeBytes: file.sizeBytes, verifiedBy: 'none' };
 }
 

@@ -57,8 +57,12 @@ export function composeReportOf(compose: Compose): ComposeReport {
 
 export function describeChanges(changes: ComposeReport['changes']): string {
   if (!changes) return 'the first of its name';
-  const { since, added, changed, removed } = changes;
-  return added + changed + removed === 0
-    ? `the same builds as ${since}`
-    : `${added} added, ${changed} changed, ${removed} removed since ${since}`;
+  const { since, added, removed, withOtherFiles = 0 } = changes;
+  const changed = changes.changed - withOtherFiles;
+  const builds =
+    added + changed + removed === 0
+      ? `the same builds as ${since}`
+      : `${added} added, ${changed} changed, ${removed} removed since ${since}`;
+  if (withOtherFiles === 0) return builds;
+  return `${builds}. ${withOtherFiles} ${withOtherFiles === 1 ? 'build has' : 'builds have'} the same version and other files`;
 }

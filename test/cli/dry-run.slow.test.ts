@@ -139,6 +139,9 @@ test('--reuse counts the copies that are right, and names those that are not', a
   cpSync(join(first.dir, 'koji'), tree, { recursive: true });
   writeFileSync(join(tree, Object.keys(filesIn(tree))[0]), 'wrong');
 
+  expect((await second.text('sync', 'demo1-updates', ...KEYS, '--reuse', tree)).stdout).toContain(
+    'Of the 32 files to fetch, 9 (',
+  );
   const { plan, done } = await second.both('sync', 'demo1-updates', ...KEYS, '--reuse', tree);
   expect([plan.reused, done.reused]).toEqual([9, 9]);
   expect(plan.ignored.map(({ copy }) => copy)).toEqual(done.ignored.map(({ copy }) => copy));
@@ -206,6 +209,22 @@ test('a compose by names is foretold with its images, changes and refusal to shr
   expect(shown.stdout).toMatch(/Everything.aarch64, binary:\n( {2}.*\n)* {2}late-1-1.noarch\n/);
   expect((await compose()).error).toContain('maxRemovedPercent is 5');
   expect(await compose('nightly', '--allow-removals')).toMatchObject({ ok: true, changes: { added: ['late-1-1'] } });
+});
+
+test('an RPM that the mirror has lost is no change, and a build that loses an arch is no new build', async () => {
+  const hub = await testHub();
+  const plain = (...arches: string[]) => ({ composes: [nightly({ sigkeys: [], arches })] });
+  const project = newProject(hub, plain('x86_64', 'aarch64'));
+  const { compose, text, dir, run } = mirrorAt(project);
+  await compose();
+  rmSync(join(dir, 'koji/packages/base/1.0/1.demo1/x86_64/base-1.0-1.demo1.x86_64.rpm'));
+  expect(await compose()).toMatchObject({ toFetch: 1, changes: { changed: [] } });
+
+  cpSync(newProject(hub, plain('x86_64')).cwd, project.cwd, { recursive: true });
+  expect((await text('compose', 'nightly')).stdout).toMatch(
+    /the same builds as \S+ 3 builds have the same version and other files\./,
+  );
+  expect((await run('compose', 'nightly')).json.changes).toMatchObject({ changed: 3, withOtherFiles: 3 });
 });
 
 test('a gathered compose is foretold with its broken dependencies, and one against it as lookaside', async () => {
