@@ -23,7 +23,9 @@ try {
 } catch (error) {
   // Commander has printed its own message, or the help that was asked for.
   const fromCommander = error instanceof CommanderError;
-  if (!fromCommander) printNote(messageOf(error));
+  // A configuration's problems have a line each.
+  if (error instanceof UsageError) printNote(...error.message.split('\n'));
+  else if (!fromCommander) printNote(messageOf(error));
   if (!fromCommander || error.exitCode !== 0) {
     if (process.argv.includes('--json')) printResult(true, { ok: false, error: messageOf(error) }, []);
     process.exitCode = fromCommander || error instanceof UsageError ? 2 : 1;

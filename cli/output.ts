@@ -24,9 +24,14 @@ export function printResult(json: boolean | undefined, result: object, lines: re
   process.stdout.write(`${json ? printableJson(result) : lines.map(printable).join('\n')}\n`);
 }
 
-/** Progress and problems, on standard error. An error may have several lines. */
-export function printNote(text: string): void {
-  process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
+/** For an error that may quote several lines, such as the hub's traceback. */
+export function oneLine(message: string): string {
+  return message.trimEnd().replace(/\r?\n\s*/g, ' ');
+}
+
+/** Progress and problems, on standard error. Each stays one line. */
+export function printNote(...notes: readonly string[]): void {
+  process.stderr.write(`${notes.map((note) => printable(oneLine(note))).join('\n')}\n`);
 }
 
 export function formatBytes(bytes: number): string {

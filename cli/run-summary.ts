@@ -1,7 +1,7 @@
 import type { TagReport } from '../shared/follow/report.ts';
 import type { FullReport } from '../shared/runs/report.ts';
 import type { RunReport } from '../shared/runs/report-format.ts';
-import { counted, formatBytes, printable, printNote } from './output.ts';
+import { counted, formatBytes, oneLine, printNote } from './output.ts';
 
 const FAILURES_SHOWN = 50;
 
@@ -18,7 +18,7 @@ export function summaryOf(run: RunReport): string {
 
 /** Says on standard error what went wrong in a run, if anything did. */
 export function printProblems({ id, subject, error, failures }: FullReport): void {
-  for (const { message } of failures.slice(0, FAILURES_SHOWN)) printNote(printable(message));
+  for (const { message } of failures.slice(0, FAILURES_SHOWN)) printNote(message);
   if (failures.length > FAILURES_SHOWN) {
     printNote(
       `... and ${counted(failures.length - FAILURES_SHOWN, 'more file')}. See all with: koji-mirror status ${id}`,
@@ -45,6 +45,6 @@ export function describeTag({
     ...(failingPackages.length > 0
       ? [`  Files failed, and will be tried again, in: ${failingPackages.slice(0, 20).join(', ')}`]
       : []),
-    ...(error === null ? [] : [`  Its last run failed: ${error}`]),
+    ...(error === null ? [] : [`  Its last run failed: ${oneLine(error)}`]),
   ];
 }

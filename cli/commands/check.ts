@@ -43,12 +43,14 @@ export async function check(options: CommonOptions): Promise<boolean> {
   const lineOf = ({ line, message }: Remark, label = ''): string =>
     `${line === null ? '' : `${file}:${line}: `}${label}${message}`;
   const names = ok && config ? namesIn(config) : undefined;
-  const contents = Object.entries(names ?? {}).map(([noun, list]) => counted(list.length, noun.slice(0, -1)));
+  const contents = Object.entries(names ?? {}).flatMap(([noun, { length }]) =>
+    length > 0 ? counted(length, noun.slice(0, -1)) : [],
+  );
   printResult(options.json, { ok, file, for: place, problems, warnings, ...names }, [
     ...problems.map((problem) => lineOf(problem)),
     ...warnings.map((warning) => lineOf(warning, 'warning: ')),
     ok
-      ? `${file} is valid for a ${place}: ${contents.join(', ')}.`
+      ? `${file} is valid for a ${place}: ${contents.join(', ') || 'no tags or composes yet'}.`
       : `${file} has ${counted(problems.length, 'problem')}.`,
     ...(!ok && place === 'stack' && !options.stack
       ? ['It was checked for a stack, since it has a stack section. For a directory, add --local DIR.']

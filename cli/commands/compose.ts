@@ -11,7 +11,7 @@ import { readObject } from '../../shared/storage/object-store.ts';
 import type { DryRunOptions } from '../dry-run/previews.ts';
 import { DEFAULT_CONFIG_FILE } from '../flags.ts';
 import { configFileOf, loadConfig } from '../options.ts';
-import { counted, printable, printNote, printResult } from '../output.ts';
+import { counted, printNote, printResult } from '../output.ts';
 import { describeRegistration, followRegistration } from '../registration.ts';
 import { RunFollower } from '../run-follower.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
@@ -105,6 +105,6 @@ async function dependenciesOf({ store }: Target, { id, built }: Compose): Promis
 }
 
 function printSome(notes: readonly string[], path: string): void {
-  for (const note of notes.slice(0, NOTES_SHOWN)) printNote(printable(note));
+  for (const note of notes.slice(0, NOTES_SHOWN)) printNote(note);
   if (notes.length > NOTES_SHOWN) printNote(`... and ${notes.length - NOTES_SHOWN} more, in ${path}.`);
 }

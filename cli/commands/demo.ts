@@ -37,7 +37,7 @@ export async function demo(options: DemoOptions): Promise<boolean> {
   if (options.kojiOnly) return runKoji(options);
   const dir = resolve(options.local ?? mkdtempSync(join(tmpdir(), 'koji-mirror-demo-')));
   if (isMirror(dir)) throw new UsageError(`${dir} is a mirror already. Give the demo a new directory.`);
-  const say: Say = (...lines) => (options.json ? printNote(lines.join('\n')) : printResult(false, {}, lines));
+  const say: Say = (...lines) => (options.json ? printNote(...lines) : printResult(false, {}, lines));
   const sample = await startSample(options.port ?? 0);
   say(`A small sample Koji is running at ${sample.hub}.`);
   const { runs, compose } = await tour(dir, configFor(sample), say).finally(() => sample.close());

@@ -1,5 +1,6 @@
 import { type Compose, getCompose } from '../../shared/catalog/composes.ts';
 import { composeIdOf } from '../../shared/catalog/latest.ts';
+import { parseComposeId } from '../../shared/catalog/names.ts';
 import { compareComposes } from '../../shared/compare/compare.ts';
 import { type Comparison, type Difference, KINDS, type Kind } from '../../shared/compare/differences.ts';
 import { labelOf, listed } from '../../shared/compare/versions.ts';
@@ -38,7 +39,10 @@ export function diff(before: string | undefined, after: string, options: CommonO
 
 async function finishedCompose(table: Table, name: string): Promise<Compose> {
   const compose = await getCompose(table, await composeIdOf(table, name));
-  if (!compose) throw new Error(`There is no compose ${name}. It may have expired. List them with: koji-mirror status`);
+  if (!compose) {
+    const cause = parseComposeId(name) ? 'It may have expired.' : 'Give an ID or a latest- name.';
+    throw new Error(`There is no compose ${name}. ${cause} List them with: koji-mirror status`);
+  }
   if (compose.status === 'FINISHED') return compose;
   const state = compose.status === 'DOOMED' ? 'failed' : 'has not finished';
   throw new Error(`${compose.id} ${state}, so it cannot be compared. See: koji-mirror status ${compose.runId}`);

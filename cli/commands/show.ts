@@ -4,7 +4,7 @@ import { hubReaderOf } from '../../shared/mirror/hub-reader.ts';
 import { interrupted } from '../interrupt.ts';
 import { kojiClient } from '../local/mirror.ts';
 import { type CommonOptions, loadConfig } from '../options.ts';
-import { columns, counted, printable, printNote, printResult } from '../output.ts';
+import { columns, counted, printNote, printResult } from '../output.ts';
 import { withTarget } from '../target.ts';
 
 const RPMS_SHOWN = 20;
@@ -21,7 +21,7 @@ export function show(nvr: string, options: CommonOptions): Promise<boolean> {
       const provenance = await provenanceOf(koji, build, signal);
       const inventory = await inventoryOf(hubReaderOf({ koji, store, config }, signal), table, build);
       const ok = inventory.problems.length === 0;
-      for (const problem of inventory.problems) printNote(printable(problem));
+      for (const problem of inventory.problems) printNote(problem);
       printResult(options.json, { ok, ...provenance, ...inventory }, [...origin(provenance), '', ...held(inventory)]);
       return ok;
     } finally {

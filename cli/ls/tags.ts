@@ -43,7 +43,8 @@ export async function tagLists(mirror: Mirror): Promise<TagList[]> {
     return list ? { list, rank: 2 } : [];
   });
   const composed = (await listComposes(table))
-    .filter(({ status }) => status === 'FINISHED')
+    // One that was recovered without its manifest has no tag.
+    .filter(({ status, tag }) => status === 'FINISHED' && tag !== '')
     .map(({ tag: name, event, runId }) => ({
       list: { name, event: event.id, listedBy: 'compose', runId } satisfies TagList,
       rank: 0,

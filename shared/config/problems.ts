@@ -28,7 +28,7 @@ export function problemsError(problems: readonly Problem[], file?: string): Usag
       [line === undefined ? '' : `${file}:${line}`, formatPath(path), message].filter(Boolean).join(': '),
     );
   if (problems.length > MAX_PROBLEMS) lines.push('There are more problems. Fix these first.');
-  return new UsageError(lines.join('\n'));
+  return new UsageError(lines.map((line) => line.replaceAll('\n', '\\n')).join('\n'));
 }
 
 /** The issues must come from a parse with `reportInput`. Gives little more than can be shown. */

@@ -106,7 +106,10 @@ export function readYaml(text: string, file: string): YamlSource {
       fail(nodeLine(written), `the file has over ${MAX_SECTIONS} tags, composes and other sections. List fewer.`);
     }
     if (isSeq(node) && takesNameList(path.at(-1), shape) && node.items.every(isBareName)) {
-      for (const item of node.items) count(item, path);
+      for (const item of node.items) {
+        count(item, path);
+        lines.set(formatPath([...path, item.source ?? '']), nodeLine(item));
+      }
       return Object.fromEntries(node.items.map(({ source }) => [source, {}]));
     }
     if (isSeq(node)) {

@@ -40,7 +40,7 @@ ${COMPOSE}    comps: ${packagePath('cli/sample/data/comps.xml')}
   const ended = await check(yaml, { 'secret.asc': (await newKey()).privateKey.armor() }, '--local', 'mirror');
   expect(ended).toMatchObject({
     status: 0,
-    stdout: 'koji-mirror.yaml is valid for a directory: 0 tags, 1 compose, 0 repos.\n',
+    stdout: 'koji-mirror.yaml is valid for a directory: 1 compose.\n',
   });
   expect([hub.requests, hub.downloads, readdirSync(ended.cwd)]).toEqual([[], [], ['koji-mirror.yaml', 'secret.asc']]);
 });

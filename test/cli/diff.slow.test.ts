@@ -58,7 +58,7 @@ test('diff says what changed between two composes, as text and as JSON', async (
   expect(await text(LATEST, second.id)).toContain('They have the same packages');
   expect(await run('diff', 'nope', LATEST)).toMatchObject({
     status: 1,
-    stdout: expect.stringContaining('no compose nope'),
+    stdout: expect.stringContaining('no compose nope. Give an ID or a latest- name.'),
   });
 
   rmSync(join(dir, 'index/headers'), { recursive: true });

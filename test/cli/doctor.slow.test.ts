@@ -23,6 +23,10 @@ test('doctor checks the configuration, Koji and the disk, and makes no mirror', 
   ]);
   expect(await doctor({ hub: hub.topurl })).toEqual([expect.stringMatching(/^hub: .*koji\.hub/)]);
   expect(await doctor({ maxConnections: 0 })).toEqual([expect.stringMatching(/^configuration: .*maxConnections/s)]);
+  await doctor({ maxConnections: 0, typo: 1 });
+  expect((await runCli(['doctor', '--local', dir], { cwd })).stdout).toMatch(
+    /^FAILED +configuration +\S+ koji.maxConnections: .*\n {10,}\S+ koji.typo: /,
+  );
 
   await runCli(['sync', 'demo1', ...localFlags(hub, dir)]);
   const other = await testHub();

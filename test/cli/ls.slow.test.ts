@@ -78,6 +78,15 @@ test('ls goes by the newest list of a tag: a compose, a sync or the watcher', as
   expect(await listed()).toEqual([['watch', 33, 0]]);
 });
 
+test('ls works after a compose has been recovered without its manifest', async () => {
+  const { ok, run, dir } = commandsOn(newProject(await testHub(), { composes: [nightly(only('base'))] }));
+  const { id } = await ok('compose', 'nightly');
+  for (const path of ['table', `composes/${id}/compose/metadata/manifest.json`])
+    rmSync(join(dir, path), { recursive: true });
+  await run('recover');
+  expect(await ok('ls')).toMatchObject({ total: { files: 2 }, tags: [] });
+});
+
 test('ls reads a directory of the first release, and does not migrate it', async () => {
   const { ok, dir } = commandsOn(unpackReleased(await testHub()));
   const before = filesIn(dir);

@@ -14,7 +14,9 @@ function written(stream, print) {
 
 test('text from the hub cannot start a line, move the cursor or reverse what follows', () => {
   expect(written(process.stdout, () => printResult(false, {}, [HOSTILE, 'b']))).toBe(`${SHOWN}\nb\n`);
-  expect(written(process.stderr, () => printNote('one\ntwo\u202e'))).toBe('one\ntwo\\u202e\n');
+  expect(written(process.stderr, () => printNote('Traceback:\n  File x\r\nDone\u202e\n', 'b'))).toBe(
+    'Traceback: File x Done\\u202e\nb\n',
+  );
 });
 
 test('JSON escapes the same characters, and keeps their value', () => {

@@ -220,6 +220,8 @@ describe('a bad file', () => {
     ]),
     [`${KOJI}tags:\n- name: a\n  types:\n  - *-devel\n`, ':5: YAML does not read *-devel as text'],
     [`${KOJI}tags:\n- name a`, ':3: tags[0]: found "name a". Write "key: value" pairs'],
+    [compose('variants: [A,\n    b/c]'), ':4: composes[0].variants.b/c'],
+    [`${KOJI}"a\\nb": 1`, ':2: a\\nb: unknown key'],
     [`${KOJI}tags: a,b`, 'found "a,b". Write "key: value" pairs'],
     [`${KOJI}tags: [{name: a, logs: maybe}]`, 'found "maybe". Write true or false'],
     [`${KOJI}tags: &a [*a]`, ':2: the file expands to over'],
