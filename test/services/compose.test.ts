@@ -89,7 +89,7 @@ test('dnf installs from a deployed compose with the token, which outlives re-sig
   const original = await digest(`${first.id}/${BASE}`);
   hub.resign('base-1.0-1.demo1.x86_64', '2c1b0137', RESIGNED_BASE);
   const second = (await cli('compose', 'nightly', '--json')).json;
-  expect(second.changes).toEqual({ since: first.id, added: 0, changed: 1, removed: 0 });
+  expect(second.changes).toEqual({ since: first.id, added: 0, changed: 1, removed: 0, withOtherFiles: 1 });
   const doomed = (await cli('compose', 'typo', '--json')).json;
   expect(await (await get(`${doomed.id}/errors.txt`)).text()).toContain('includes helo');
   expect([await digest(`${first.id}/${BASE}`), await digest(`${LATEST}/${BASE}`)]).toEqual([
