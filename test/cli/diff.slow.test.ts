@@ -8,7 +8,7 @@ import { commandsOn, newProject } from '../support/directory.ts';
 import { testHub } from '../support/local.ts';
 import { makeRpm, type RpmSpec } from '../support/make-rpm.ts';
 
-const entry = (text: string, author = 'Ada') => ({ timeSeconds: 1_767_614_400, author, text });
+const entry = (text: string, author = 'Packager') => ({ timeSeconds: 1_767_614_400, author, text });
 
 test('diff says what changed between two composes, as text and as JSON', async () => {
   const hub = await testHub({ empty: true });
@@ -24,7 +24,7 @@ test('diff says what changed between two composes, as text and as JSON', async (
   add('up', '9', { changelog: [entry('- Old')] });
   for (const name of ['down', 'gone', 'long', 'same']) add(name, '2');
   const first = await ok('compose', 'nightly');
-  add('up', '1', { epoch: 1, changelog: [entry('- New\nAdded (9):\x1b[2J\u202e', 'Eve\nRemoved'), entry('- Old')] });
+  add('up', '1', { epoch: 1, changelog: [entry('- New\nAdded (9):\x1b[2J\u202e', 'Tester\nRemoved'), entry('- Old')] });
   add('down', '2~rc1');
   add('long', '3', { changelog: Array.from({ length: 11 }, (_, n) => entry(`- ${n}`)) });
   add('fresh', '1');
@@ -51,7 +51,7 @@ test('diff says what changed between two composes, as text and as JSON', async (
   expect(said).toMatch(/\nAdded \(1\):\n {2}fresh 1-1, \+.*\n {4}fresh.src, fresh.x86_64\n/);
   expect(said).toMatch(/\n {2}up 9-1 -> 1:1-1, \+\d+ bytes\n/);
   expect(said).toContain(
-    '    * 2026-01-05 Eve\\nRemoved\n      - New\n      Added (9):\\x1b[2J\\u202e\n\nDowngraded (1):',
+    '    * 2026-01-05 Tester\\nRemoved\n      - New\n      Added (9):\\x1b[2J\\u202e\n\nDowngraded (1):',
   );
   expect(await text(LATEST)).toBe(said);
   expect((await run('diff', first.id)).stdout).toContain(`${first.id} is the first of its name`);

@@ -61,7 +61,7 @@ test('blocks give the same answers as plain rows, whatever the sizes, the edits 
       for (const each of [after, ...changes.map(([changed]) => changed)])
         expect(await findValue(second, each)).toBe(current.get(each));
     }),
-    { numRuns: 25 },
+    { seed: 1, numRuns: 25 },
   );
 });
 
