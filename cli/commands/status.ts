@@ -1,8 +1,8 @@
 import { listComposes } from '../../shared/catalog/composes.ts';
 import { snapshotReportOf } from '../../shared/catalog/snapshots.ts';
 import { composeReportOf } from '../../shared/compose/report.ts';
-import { tagReportOf } from '../../shared/follow/report.ts';
-import { readTagStates } from '../../shared/follow/state.ts';
+import { describeHeldComposes, tagReportOf } from '../../shared/follow/report.ts';
+import { readTagStates, readTriggerStates } from '../../shared/follow/state.ts';
 import { readSweep } from '../../shared/retention/progress.ts';
 import { storedSnapshots } from '../../shared/retention/snapshots.ts';
 import { survey } from '../../shared/retention/survey.ts';
@@ -21,6 +21,8 @@ import { type Target, withTarget } from '../target.ts';
 
 const RUNS_SHOWN = 20;
 const COMPOSES_SHOWN = 10;
+/** The operator's policy of an older stack does not let it read the triggers. */
+const TRIGGERS_REVISION = 3;
 
 export function status(runId: string | undefined, options: CommonOptions): Promise<boolean> {
   return withTarget(options, {}, async (target) => {
@@ -70,7 +72,7 @@ async function showMirror(target: Target, options: CommonOptions): Promise<boole
   if (composes.length > 0) lines.push('', ...columns([['COMPOSE', 'STATUS', 'EVENT', 'PACKAGES'], ...composeRows]));
   lines.push(...composes.slice(0, COMPOSES_SHOWN).flatMap(describeRegistration));
   const tags = [...(await readTagStates(target.table)).values()].map(tagReportOf);
-  if (tags.length > 0) lines.push('', ...tags.flatMap(describeTag));
+  if (tags.length > 0) lines.push('', ...tags.flatMap(describeTag), ...(await heldComposes(target)));
   const snapshots = (await storedSnapshots(target.table)).map(snapshotReportOf).reverse();
   const newest = snapshots.filter(
     (each) => snapshots.find(({ name, arch }) => name === each.name && arch === each.arch) === each,
@@ -81,6 +83,16 @@ async function showMirror(target: Target, options: CommonOptions): Promise<boole
   if (stored) lines.push('', ...describeUsage(stored.usage, options.local ? 'Stored' : `Stored at ${stored.at}`));
   printResult(options.json, { runs, composes, tags, snapshots, stored }, lines);
   return true;
+}
+
+async function heldComposes({ table, outputs }: Target): Promise<string[]> {
+  if (outputs && Number(outputs.StackRevision ?? 0) < TRIGGERS_REVISION) return [];
+  try {
+    return describeHeldComposes((await readTriggerStates(table)).values());
+  } catch (error) {
+    printNote(messageOf(error));
+    return [];
+  }
 }
 
 /** A directory is looked through now. For a stack that could take long, so the last sweep's count is shown. */

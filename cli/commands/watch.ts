@@ -1,7 +1,8 @@
 import { composeReportOf } from '../../shared/compose/report.ts';
 import type { Config } from '../../shared/config/schema.ts';
 import { CHANGE_MESSAGES } from '../../shared/follow/build-changes.ts';
-import { tagReportOf } from '../../shared/follow/report.ts';
+import { describeHeldComposes, tagReportOf } from '../../shared/follow/report.ts';
+import { readTriggerStates } from '../../shared/follow/state.ts';
 import { watchesOf } from '../../shared/follow/watches.ts';
 import { advanceRun } from '../../shared/runs/ending.ts';
 import { type FullReport, fullReportOf } from '../../shared/runs/report.ts';
@@ -93,6 +94,7 @@ async function once(mirror: Worker, { json }: WatchOptions, signal: AbortSignal)
     ...composed,
     ...(tags.length + runs.length === 0 ? ['No tag is watched, and no compose is due.'] : []),
     ...tags.flatMap(describeTag),
+    ...describeHeldComposes((await readTriggerStates(mirror.table)).values()),
   ]);
   return ok;
 }

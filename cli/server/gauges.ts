@@ -3,7 +3,6 @@ import { statfs } from 'node:fs/promises';
 import { type MirrorStatus, readMirrorStatus, type TagStatus } from '../../shared/gateway/mirror-status.ts';
 import { readSweep } from '../../shared/retention/progress.ts';
 import { CUT_SHORT } from '../../shared/runs/ending.ts';
-import type { Run } from '../../shared/runs/run.ts';
 import type { LocalMirror } from '../local/mirror.ts';
 import type { Family, Sample } from './prometheus.ts';
 
@@ -30,7 +29,7 @@ function followingGauges({ tags, lastLook, refreshes }: MirrorStatus): Family[] 
   return [
     [
       'koji_mirror_hub_answered_timestamp_seconds',
-      'When the hub last answered the watcher, or 0.',
+      'When the hub last answered a poll, or 0.',
       seconds(lastLook.answeredAtMs),
     ],
     [
@@ -72,18 +71,9 @@ function composeGauges(status: MirrorStatus, names: readonly string[]): Family[]
     [
       'koji_mirror_compose_failed',
       '1 if the last attempt at this compose failed.',
-      names.map((name) => [{ compose: name }, Number(lastAttemptFailed(status, name))]),
+      names.map((name) => [{ compose: name }, Number(status.failedComposes.some((each) => each.name === name))]),
     ],
   ];
-}
-
-/** A run may fail before it has a compose, or finish without one because nothing has changed. */
-function lastAttemptFailed({ recentComposes, lastComposes, recentRuns }: MirrorStatus, name: string): boolean {
-  const composes = [...recentComposes, ...lastComposes].filter((compose) => compose.name === name);
-  const runs = recentRuns.filter(({ request }) => request.kind === 'compose' && request.name === name);
-  const lastMs = (status: string, state: Run['state']): number =>
-    lastEndMs([...composes.filter((each) => each.status === status), ...runs.filter((each) => each.state === state)]);
-  return lastMs('DOOMED', 'failed') > lastMs('FINISHED', 'finished');
 }
 
 function runGauges({ openRuns, moreOpenRuns, recentRuns }: MirrorStatus): Family[] {

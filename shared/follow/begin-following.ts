@@ -5,7 +5,7 @@ import { awaitsLender, lenderFor } from './lenders.ts';
 import { clearNudge, type Nudge } from './nudges.ts';
 import { type News, NO_NEWS } from './poll.ts';
 import type { FollowRequest } from './request.ts';
-import { beginRun, type TagState } from './state.ts';
+import { beginRun, freshAtMs, type LastLook, type TagState } from './state.ts';
 import { readBuildIds } from './summary.ts';
 import type { Watch } from './watches.ts';
 
@@ -19,12 +19,14 @@ interface Polled {
   readonly ready: readonly TagState[];
   readonly nudges: ReadonlyMap<string, Nudge>;
   readonly news: ReadonlyMap<string, News>;
+  /** The look before this one. */
+  readonly previous: LastLook;
 }
 
 /** With `eager`, nothing waits for a later look. */
 export async function beginFollowing(
   mirror: Worker,
-  { watches, states, ready, nudges, news }: Polled,
+  { watches, states, ready, nudges, news, previous }: Polled,
   eager: boolean,
 ): Promise<void> {
   const { table, now } = mirror;
@@ -48,7 +50,8 @@ export async function beginFollowing(
       // What prompted a message, or failed before, has to be asked about.
       const mayBorrow = request.full && !nudged && request.builds.length === 0 && !state.retry;
       const lender = mayBorrow ? lenderFor(state, quiet, now()) : undefined;
-      states.set(state.sk, await beginRun(mirror, state, { ...request, lender }));
+      const matchedAtMs = freshAtMs(state, previous);
+      states.set(state.sk, await beginRun(mirror, { ...state, matchedAtMs }, { ...request, lender }));
     }
     if (nudged) await clearNudge(table, nudged);
   }

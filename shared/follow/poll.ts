@@ -61,6 +61,11 @@ export async function poll(
   );
 }
 
+/** False for a tag that has to be listed whatever the hub would say, so that a poll makes no call for it. */
+export function isPolled({ current }: TagState): boolean {
+  return Boolean(current?.position && current.ancestry[0]);
+}
+
 function questionFor({ sigkeys, current }: TagState, share: number, minute: number): Question<News> {
   const tag = current?.ancestry[0];
   if (!current?.position || !tag) return { calls: [], interpret: () => ({ ...NO_NEWS, full: true }) };

@@ -7,7 +7,7 @@ import type { RunRequest } from '../runs/run.ts';
 import type { Worker } from '../runs/runner.ts';
 import { isAhead } from '../runtime/time.ts';
 import { readPartition } from '../storage/format.ts';
-import { beginRun, followUp, REFRESHES, RefreshState, retryDelayMs } from './state.ts';
+import { beginRun, followUp, type LastLook, REFRESHES, RefreshState, retryDelayMs } from './state.ts';
 
 const EXTERNAL_MINUTES = 60;
 
@@ -21,10 +21,11 @@ interface Refresh {
   readonly minutes: number;
 }
 
-export async function refreshRepos(mirror: Worker, due: Due): Promise<RefreshState[]> {
+export async function refreshRepos(mirror: Worker, due: Due, previous: LastLook): Promise<RefreshState[]> {
   const { table, config } = mirror;
   const tags = config.tags.filter(({ externalRepos }) => externalRepos);
-  if (config.repos.length + tags.length === 0) return [];
+  // Once the last repository has left the configuration, there is still its record to delete.
+  if (config.repos.length + tags.length === 0 && previous.hasRefreshes === false) return [];
   const stored = await readPartition(table, REFRESHES, RefreshState);
   const states: RefreshState[] = [];
   for (const tag of tags) {

@@ -1,4 +1,4 @@
-import type { TagState } from './state.ts';
+import type { TagState, TriggerState } from './state.ts';
 
 /** A watched tag as users see it in JSON. Fields may be added to this, and none may change. */
 export interface TagReport {
@@ -26,4 +26,13 @@ export function tagReportOf({ sk, current, active, retry, error }: TagState): Ta
     failingPackages: retry?.packages ?? [],
     error: error ?? null,
   };
+}
+
+/** A sentence for each compose whose tag has changed, and which has not started yet. */
+export function describeHeldComposes(triggers: Iterable<TriggerState>): string[] {
+  return [...triggers].flatMap(({ sk, pendingSinceMs, active }) =>
+    pendingSinceMs === undefined || active
+      ? []
+      : `The compose ${sk} is held back. It waits for signatures, for its tag to be quiet, or for minIntervalSeconds.`,
+  );
 }

@@ -4,12 +4,12 @@ import * as z from 'zod';
 import { TAGS } from '../catalog/tag-cursors.ts';
 import { CUT_SHORT } from '../runs/ending.ts';
 import type { Run } from '../runs/run.ts';
-import { getRun, hasEnded, newRunId, RunRequest } from '../runs/run.ts';
+import { getRun, hasEnded, newRunId, RunRequest, timeOfRunId } from '../runs/run.ts';
 import type { Runner } from '../runs/runner.ts';
 import { startRun } from '../runs/start.ts';
 import { equals } from '../storage/conditions.ts';
 import { parseStored, readPartition } from '../storage/format.ts';
-import type { Key, Table } from '../storage/table.ts';
+import type { Item, Key, Table } from '../storage/table.ts';
 import { Summary } from './summary.ts';
 
 const common = {
@@ -38,6 +38,8 @@ export const TagState = z.object({
   burst: z.number().default(0),
   notBeforeMs: z.number().default(0),
   error: z.string().optional(),
+  /** When the mirror was last known to match the tag, as of the start of its last run. */
+  matchedAtMs: z.number().optional(),
 });
 export type TagState = z.infer<typeof TagState>;
 
@@ -53,6 +55,8 @@ export const TriggerState = z.object({
   firedAtMs: z.number().optional(),
   pendingSinceMs: z.number().optional(),
   retryAtMs: z.number().optional(),
+  /** How its last run ended. One that is skipped, or fails early, leaves no compose to tell by. */
+  lastRun: z.object({ runId: z.string(), endedAtMs: z.number(), failed: z.boolean() }).optional(),
 });
 export type TriggerState = z.infer<typeof TriggerState>;
 
@@ -80,15 +84,28 @@ const LastLook = z.object({
   answeredAtMs: z.number().optional(),
   /** Why the hub could not be asked at the last look. */
   hubError: z.string().optional(),
+  /** False if the last look left no `refresh` records. */
+  hasRefreshes: z.boolean().optional(),
 });
 export type LastLook = z.infer<typeof LastLook>;
 
-export function lastLookOf(atMs: number, hubError: string | undefined): LastLook {
-  return { lookedAtMs: atMs, hubError, ...(hubError === undefined && { answeredAtMs: atMs }) };
+export function parseLastLook(item: Item): LastLook {
+  return parseStored(LastLook, item, "The watcher's record");
 }
 
 export async function readLastLook(table: Table): Promise<LastLook> {
-  return parseStored(LastLook, (await table.get(WATCHER_KEY)) ?? {}, "The watcher's record");
+  return parseLastLook((await table.get(WATCHER_KEY)) ?? {});
+}
+
+/** When the mirror was last known to match the tag. Undefined until its first run ends. */
+export function freshAtMs(
+  { current, active, error, notBeforeMs, matchedAtMs = 0 }: TagState,
+  { answeredAtMs = 0 }: LastLook,
+): number | undefined {
+  if (!current) return undefined;
+  // The hub is not asked about a tag that has a run under way or is being held back.
+  const wasUnchanged = !active && error === undefined && answeredAtMs >= notBeforeMs;
+  return Math.max(timeOfRunId(current.runId) ?? current.adoptedAtMs, wasUnchanged ? answeredAtMs : matchedAtMs);
 }
 
 export class Superseded extends Error {

@@ -130,13 +130,14 @@ async function stateOf(
       : compose.trigger;
   if (stored?.trigger === trigger) return stored;
   const doneMs = firstDoneMs(compose, mirror.now());
-  const { revision = 0, active, firedAtMs } = stored ?? {};
+  const { revision = 0, active, firedAtMs, lastRun } = stored ?? {};
   return saveState(mirror, {
     pk: TRIGGERS,
     sk: compose.name,
     revision,
     active,
     firedAtMs,
+    lastRun,
     trigger,
     doneMs,
     failures: 0,
@@ -154,6 +155,7 @@ function conclude(state: TriggerState, run: Run | undefined, nowMs: number): Tri
     ...state,
     failures: again ? failures : 0,
     retryAtMs: again ? nowMs + retryDelayMs(run, failures) : undefined,
+    lastRun: run ? { runId: run.id, endedAtMs: run.endedAtMs ?? nowMs, failed: run.state === 'failed' } : state.lastRun,
   };
 }
 

@@ -6,10 +6,10 @@ import { beginFollowing } from './begin-following.ts';
 import { repairTag } from './clock-repair.ts';
 import { moveCursor } from './move-cursor.ts';
 import { clearNudge, readNudges } from './nudges.ts';
-import { poll } from './poll.ts';
+import { isPolled, poll } from './poll.ts';
 import { refreshRepos } from './refresh-repos.ts';
 import type { LastLook, TagState } from './state.ts';
-import { followUp, lastLookOf, readTagStates, Superseded, saveState, WATCHER_KEY } from './state.ts';
+import { followUp, parseLastLook, readTagStates, Superseded, saveState, WATCHER_KEY } from './state.ts';
 import { fireTriggers } from './triggers.ts';
 import { type Watch, watchesOf } from './watches.ts';
 
@@ -36,12 +36,11 @@ export interface LookOptions {
 export async function look(mirror: Worker, signal: AbortSignal, options: LookOptions = {}): Promise<Look | undefined> {
   const lease = await Lease.acquire(mirror.table, WATCHER_KEY, mirror.now);
   if (!lease) return undefined;
-  const beganAtMs = mirror.now();
   let lastLook: LastLook = {};
   try {
-    const result = await lookUnderLease(mirror, signal, options);
-    if (!options.concludeOnly && !signal.aborted) lastLook = lastLookOf(beganAtMs, result.error);
-    return result;
+    const { seen, record } = await lookUnderLease(mirror, signal, options, parseLastLook(lease.item));
+    if (!options.concludeOnly && !signal.aborted) lastLook = record;
+    return seen;
   } catch (error) {
     if (error instanceof Superseded) return undefined;
     throw error;
@@ -54,8 +53,10 @@ async function lookUnderLease(
   mirror: Worker,
   signal: AbortSignal,
   { eager = false, concludeOnly = false }: LookOptions,
-): Promise<Look> {
+  previous: LastLook,
+): Promise<{ seen: Look; record: LastLook }> {
   const { table, koji, telemetry, now } = mirror;
+  const lookedAtMs = now();
   const watches = watchesOf(mirror.config);
   const states = await currentStates(mirror, watches);
   // Read before the hub is asked, so that no message is cleared by an answer older than itself.
@@ -72,19 +73,23 @@ async function lookUnderLease(
     return undefined;
   });
 
-  if (news) await beginFollowing(mirror, { watches, states, ready, nudges, news }, eager);
+  if (news) await beginFollowing(mirror, { watches, states, ready, nudges, news, previous }, eager);
 
   const tags = [...states.values()];
   const waitedMs = tags.map(({ current }) => now() - (current?.waiting.sinceMs ?? now()));
   telemetry.measure('SigningWaitSeconds', Math.max(0, ...waitedMs) / 1000);
-  const refreshes = await refreshRepos(mirror, concludeOnly ? 'new' : eager ? 'all' : 'due');
+  const refreshes = await refreshRepos(mirror, concludeOnly ? 'new' : eager ? 'all' : 'due', previous);
   const awaitsSnapshots = refreshes.some(({ active, dueAtMs }) => active && (eager || dueAtMs === undefined));
   const triggers = await fireTriggers(mirror, states, eager, awaitsSnapshots);
   const heldBack = idle.filter((state) => !ready.includes(state)).map((state) => state.notBeforeMs);
   const dueMs = [...heldBack, ...triggers.flatMap(({ dueAtMs }) => dueAtMs ?? [])];
   telemetry.measure('PollErrors', Number(error !== undefined));
   const runs = [...tags, ...refreshes, ...triggers.map(({ state }) => state)].flatMap(({ active }) => active?.id ?? []);
-  return { tags, runs, againAtMs: dueMs.length > 0 ? Math.min(...dueMs) : undefined, error };
+  const answeredAtMs = news && ready.some(isPolled) ? lookedAtMs : previous.answeredAtMs;
+  return {
+    seen: { tags, runs, againAtMs: dueMs.length > 0 ? Math.min(...dueMs) : undefined, error },
+    record: { lookedAtMs, answeredAtMs, hubError: error, hasRefreshes: refreshes.length > 0 },
+  };
 }
 
 /** The state of each watch, with the result of its last run taken in. Those of watches that have gone are dropped. */

@@ -4,6 +4,7 @@ import { type Compose, orderOf } from '../catalog/composes.ts';
 import { listLatest } from '../catalog/latest.ts';
 import { listNewest, type Snapshot } from '../catalog/snapshots.ts';
 import {
+  freshAtMs,
   type LastLook,
   REFRESHES,
   RefreshState,
@@ -15,8 +16,9 @@ import {
 } from '../follow/state.ts';
 import type { Mirror } from '../mirror/mirror.ts';
 import { type Count, lastCount } from '../retention/count.ts';
-import { getRun, hasEnded, openRuns, type Run, recentRuns, timeOfRunId } from '../runs/run.ts';
+import { getRun, hasEnded, openRuns, type Run, recentRuns } from '../runs/run.ts';
 import { readPartition } from '../storage/format.ts';
+import { type ComposeAttempt, failedComposesOf } from './failed-composes.ts';
 
 const RECENT_RUNS = 20;
 const OPEN_RUNS_READ = 20;
@@ -45,8 +47,8 @@ export interface MirrorStatus extends RunsStatus {
   readonly refreshes: readonly RefreshState[];
   /** Newest first, whatever their status. */
   readonly recentComposes: readonly Compose[];
-  /** For each name, the compose that began last. */
-  readonly lastComposes: readonly Compose[];
+  /** For each name, its last attempt if that failed. */
+  readonly failedComposes: readonly ComposeAttempt[];
   /** The compose that each `latest-` name points to. */
   readonly latestComposes: readonly Compose[];
   /** The newest of each repository and arch. */
@@ -69,7 +71,9 @@ export async function readMirrorStatus(mirror: Mirror): Promise<MirrorStatus> {
   ]);
   return {
     ...runs,
-    ...composes,
+    recentComposes: composes.recent,
+    latestComposes: composes.latest,
+    failedComposes: failedComposesOf(composes.all, runs.recentRuns, [...triggers.values()]),
     lastLook,
     tags: [...tags.values()].map((tag) => ({ ...tag, freshAtMs: freshAtMs(tag, lastLook) })),
     triggers: [...triggers.values()],
@@ -94,31 +98,15 @@ export async function readRunsStatus(mirror: Mirror): Promise<RunsStatus> {
   };
 }
 
-async function readComposes({ table }: Mirror): Promise<Pick<MirrorStatus, `${'recent' | 'last' | 'latest'}Composes`>> {
-  const [recentComposes, pointers, lastIds] = await Promise.all([
+/** `all` also has the compose of each name that began last. */
+async function readComposes({ table }: Mirror): Promise<Record<'recent' | 'latest' | 'all', Compose[]>> {
+  const [recent, pointers, lastIds] = await Promise.all([
     newestComposes(table, RECENT_COMPOSES),
     listLatest(table),
     lastBegunIds(table),
   ]);
   const latestIds = pointers.map(({ id }) => id);
-  const otherIds = [...latestIds, ...lastIds].filter((id) => !recentComposes.some((compose) => compose.id === id));
-  const known = [...recentComposes, ...(await getComposes(table, otherIds)).values()];
-  known.sort((a, b) => orderOf(b) - orderOf(a));
-  return {
-    recentComposes,
-    lastComposes: known.filter((compose) => known.find(({ name }) => name === compose.name) === compose),
-    latestComposes: known.filter(({ id }) => latestIds.includes(id)),
-  };
-}
-
-/** The hub is not asked about a tag that has a run under way or is being held back. */
-function freshAtMs(
-  { current, active, error, notBeforeMs }: TagState,
-  { answeredAtMs = 0 }: LastLook,
-): number | undefined {
-  if (!current) return undefined;
-  const listedAtMs = timeOfRunId(current.runId) ?? current.adoptedAtMs;
-  if (error !== undefined) return listedAtMs;
-  if (active) return timeOfRunId(active.id) ?? listedAtMs;
-  return answeredAtMs >= notBeforeMs ? Math.max(answeredAtMs, listedAtMs) : listedAtMs;
+  const otherIds = [...latestIds, ...lastIds].filter((id) => !recent.some((compose) => compose.id === id));
+  const all = [...recent, ...(await getComposes(table, otherIds)).values()].sort((a, b) => orderOf(b) - orderOf(a));
+  return { recent, latest: all.filter(({ id }) => latestIds.includes(id)), all };
 }

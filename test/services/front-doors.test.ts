@@ -195,7 +195,7 @@ test('through CloudFront the pages get their query, work within the grants, and 
   const watched = { tags: [{ name: 'demo1', sigkeys: SIGKEYS }], gateway: { publicRead: true } };
   const { url, token, ask, cli, hub, fire } = await deploy({ domain }, watched);
   const view = async (path, bearer = token) => {
-    const response = await ask(path, bearer, { headers: { accept: 'text/html' } });
+    const response = await ask(path, bearer, { headers: { accept: 'text/html', 'user-agent': 'Mozilla/5.0' } });
     return `${response.status} ${await response.text()}`;
   };
   hub.untag('demo1-updates', 'hello-1.1-1.demo1');

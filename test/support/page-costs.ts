@@ -97,7 +97,11 @@ export function newGateway(mirror: Worker) {
   return async ({ path, has, token = TOKEN }) => {
     const gateway = { mirror, composes, access: accessOf({ publicRead: !token }, async () => [TOKEN], limited) };
     const { pathname: rawPath, searchParams: query } = new URL(path, 'http://127.0.0.1');
-    const headers = { accept: 'text/html', authorization: token ? `Bearer ${token}` : undefined };
+    const headers = {
+      accept: 'text/html',
+      'user-agent': 'Mozilla/5.0',
+      authorization: token ? `Bearer ${token}` : undefined,
+    };
     const { status, body } = await handle(gateway, {
       method: 'GET',
       rawPath,

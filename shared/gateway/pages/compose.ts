@@ -1,6 +1,6 @@
 import { Changes } from '../../catalog/changes.ts';
 import type { Compose } from '../../catalog/composes.ts';
-import { CHANGES_PATH, composeKey } from '../../catalog/names.ts';
+import { CHANGES_PATH, composeKey, ERRORS_PATH } from '../../catalog/names.ts';
 import { readWarnings, WARNINGS_PATH } from '../../catalog/warnings.ts';
 import { registrationOf } from '../../compose/registration.ts';
 import { getRun } from '../../runs/run.ts';
@@ -62,7 +62,7 @@ async function whyUnfinished({ gateway, request, consumer }: Visit, compose: Com
   }
   const outcome = html`<p>It has no packages, and ${compose.latest} was not moved to it.</p>`;
   if (!consumer.maySeeStatus)
-    return card('It failed', html`${outcome}<p>${link(request, 'status', 'Sign in')} to see why.</p>`);
+    return card('It failed', html`${outcome}<p><a href="${ERRORS_PATH}">${ERRORS_PATH}</a> says why.</p>`);
   const run = await getRun(gateway.mirror, runId);
   const next = html`Then run ${command(gateway, `compose ${name}`)}`;
   return card('Why it failed', html`${outcome}${await explain(gateway, { run, error, next }, 5)}`);

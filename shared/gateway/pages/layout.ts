@@ -13,9 +13,9 @@ const SECTIONS = {
   'Set up': 'setup',
 } as const;
 
-/** Anything else may be copying the files, and gets whole lists and no navigation. wget2 asks for HTML too. */
+/** Anything else may be copying the files, and gets whole lists and no navigation. wget2 and Java ask for HTML too. */
 export function isBrowser(request: Request): boolean {
-  return wantsHtml(request) && !/wget/i.test(request.headers['user-agent'] ?? '');
+  return wantsHtml(request) && /^Mozilla\//.test(request.headers['user-agent'] ?? '');
 }
 
 interface Place {

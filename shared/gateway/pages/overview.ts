@@ -1,6 +1,7 @@
 // The front page as a browser gets it: how the mirror is doing, or for the public, what it offers.
 import { newestComposes } from '../../catalog/compose-order.ts';
 import { listLatest } from '../../catalog/latest.ts';
+import { describeHeldComposes } from '../../follow/report.ts';
 import { getRun } from '../../runs/run.ts';
 import { type Html, html, type Part } from '../html.ts';
 import type { Response } from '../http.ts';
@@ -51,7 +52,7 @@ export async function statusPage(visit: Visit, most: (typeof LENGTHS)['brief']):
   const [tone, title, below] = verdictOf(visit, status, problems);
   const underWay = card(
     'Under way',
-    html`${runsUnderWay(visit, status)}${pendingComposes(status)}`,
+    html`${runsUnderWay(visit, status)}${describeHeldComposes(status.triggers).map((line) => html`<small>${line}</small>`)}`,
     link(request, 'runs/', 'Recent runs'),
   );
   // Each part keeps its place whether or not it has content, so that an update does not move the focus.
@@ -132,12 +133,4 @@ ${body}`;
   const rest =
     problems.length > most && html`<li>${link(request, 'status', `All ${number(problems.length)} problems`)}`;
   return items.length > 0 && card('Needs attention', html`<ul class="items">${await Promise.all(items)}${rest}</ul>`);
-}
-
-function pendingComposes({ triggers, atMs }: MirrorStatus): Html[] {
-  return triggers.flatMap(({ sk, pendingSinceMs }) =>
-    pendingSinceMs === undefined
-      ? []
-      : html`<small>The compose ${sk} starts once its tag is quiet and signed. The tag changed ${ago(pendingSinceMs, atMs)}.</small>`,
-  );
 }

@@ -1,5 +1,4 @@
 // Decides what in a mirror's status needs someone's attention.
-import type { Compose } from '../../catalog/composes.ts';
 import { registrationOf } from '../../compose/registration.ts';
 import type { Run } from '../../runs/run.ts';
 import { DAY_MS } from '../../runtime/time.ts';
@@ -43,6 +42,16 @@ export function isSigningOverdue({ mirror }: Gateway, { current }: TagStatus, at
   return count > 0 && atMs - (sinceMs ?? atMs) >= mirror.config.watch.signingAlarmMinutes * 60_000;
 }
 
+/** False for work that has left the configuration. A server that was started without one cannot tell. */
+function isWanted({ mirror }: Gateway, { kind, name, tag }: Run['request']): boolean {
+  const { tags, composes, repos } = mirror.config;
+  if (tags.length + composes.length + repos.length === 0) return true;
+  const withExternals = tags.filter(({ externalRepos }) => externalRepos);
+  if (kind === 'compose') return composes.some((each) => each.name === name);
+  if (kind === 'snapshot') return withExternals.length > 0 || repos.some((each) => each.name === name);
+  return kind !== 'externals' || withExternals.some((each) => each.name === tag);
+}
+
 function ofWatcher(gateway: Gateway, status: MirrorStatus): Problem[] {
   const { lastLook, tags, triggers, refreshes, atMs } = status;
   if (tags.length + triggers.length + refreshes.length === 0) return [];
@@ -52,10 +61,15 @@ function ofWatcher(gateway: Gateway, status: MirrorStatus): Problem[] {
     return detail === undefined ? [] : [{ tone: 'bad', title: 'The hub does not answer', detail, cure }];
   }
   const since = lastLook.lookedAtMs === undefined ? 'lately' : `for ${duration(atMs - lastLook.lookedAtMs)}`;
-  const cure = gateway.mirror.store.headIsFree
-    ? html`Keep ${command(gateway, 'watch')} running, or add <code>--watch</code> to <code>serve</code>. The next look catches up.`
-    : html`Check that the schedule of the <code>watch</code> function is enabled, and read its log. The next look catches up.`;
-  return [{ tone: 'warn', title: `Nothing has looked at the hub ${since}`, cure }];
+  return [{ tone: 'warn', title: `Nothing has looked at the hub ${since}`, cure: howToWatch(gateway) }];
+}
+
+function howToWatch(gateway: Gateway): Part {
+  if (!gateway.mirror.store.headIsFree)
+    return html`Check that the schedule of the <code>watch</code> function is enabled, and read its log. The next look catches up.`;
+  if (gateway.readOnly)
+    return 'The disk was full or read-only when this server started. Put that right, and restart the server.';
+  return html`Keep ${command(gateway, 'watch')} running, or add <code>--watch</code> to <code>serve</code>. If it is running, read its log. The next look catches up.`;
 }
 
 function lastFailed({ recentRuns }: MirrorStatus, isIt: (request: Run['request']) => boolean): Run | undefined {
@@ -96,21 +110,17 @@ function ofTags(gateway: Gateway, status: MirrorStatus): Problem[] {
   });
 }
 
-function ofComposes(gateway: Gateway, { lastComposes, latestComposes, triggers }: MirrorStatus): Problem[] {
-  const { composes } = gateway.mirror.config;
-  // A server that was started without the configuration cannot tell which composes have been given up.
-  const isWanted = (name: string): boolean => composes.length === 0 || composes.some((each) => each.name === name);
-  // Once the bad build is untagged, the next run finds nothing new since the latest, and makes no compose.
-  const wasSkippedSince = ({ name, endedAtMs = 0 }: Compose): boolean =>
-    triggers.some(
-      ({ sk, firedAtMs = 0, active, failures }) => sk === name && firedAtMs > endedAtMs && !active && failures === 0,
-    );
-  const doomed = lastComposes
-    .filter((compose) => compose.status === 'DOOMED' && isWanted(compose.name) && !wasSkippedSince(compose))
-    .map(({ id, name, runId, error, latest }): Problem => {
-      const kept = latestComposes.find((each) => each.latest === latest);
-      const cure = html`Then run ${command(gateway, `compose ${name}`)}${kept && `. Until then clients get ${kept.id}.`}`;
-      return { tone: 'bad', title: `The compose ${id} failed`, failure: { error }, runId, cure };
+function ofComposes(gateway: Gateway, { failedComposes, latestComposes, openRuns }: MirrorStatus): Problem[] {
+  const failed = failedComposes
+    .filter(({ name }) => isWanted(gateway, { kind: 'compose', name }))
+    .map(({ name, runId, compose }): Problem => {
+      const kept = latestComposes.find((each) => (compose ? each.latest === compose.latest : each.name === name));
+      const next = openRuns.some(({ request }) => request.kind === 'compose' && request.name === name)
+        ? 'Another try is under way'
+        : html`Then run ${command(gateway, `compose ${name}`)}`;
+      const cure = html`${next}${kept && `. Meanwhile clients get ${kept.id}.`}`;
+      const title = `The compose ${compose?.id ?? name} failed`;
+      return { tone: 'bad', title, failure: { error: compose?.error }, runId, cure };
     });
   const unregistered = latestComposes.flatMap((compose): Problem[] => {
     const { state, error } = registrationOf(compose) ?? {};
@@ -118,29 +128,25 @@ function ofComposes(gateway: Gateway, { lastComposes, latestComposes, triggers }
     const title = `The compose ${compose.id} could not be registered in Koji`;
     return state === 'failed' ? [{ tone: 'warn', title, detail: error, cure }] : [];
   });
-  return [...doomed, ...unregistered];
+  return [...failed, ...unregistered];
 }
 
-function ofRepositories(gateway: Gateway, status: MirrorStatus): Problem[] {
-  return status.refreshes
-    .filter(({ failures }) => failures > 0)
-    .map(({ sk, failures }) => {
-      const run = lastFailed(status, ({ kind, name, arch, tag }) =>
-        kind === 'snapshot' ? sk === `${name}/${arch}` : kind === 'externals' && sk === `tag ${tag}`,
-      );
-      const work = sk.startsWith('tag ')
-        ? `Listing the external repositories of the ${sk}`
-        : `Taking a snapshot of ${sk}`;
-      return {
-        tone: 'bad',
-        title: `${work} has failed${failures > 1 ? ` ${failures} times in a row` : ''}`,
-        failure: {},
-        runId: run?.id,
-        cure: run
-          ? howToRetry(gateway, run)
-          : "The watcher's log has the cause. It tries again by itself, and the last snapshot is served meanwhile.",
-      };
-    });
+function ofRepositories(gateway: Gateway, { refreshes, recentRuns }: MirrorStatus): Problem[] {
+  return refreshes.flatMap(({ sk, failures }): Problem[] => {
+    const run = recentRuns.find(({ request: { kind, name, arch, tag } }) =>
+      kind === 'snapshot' ? sk === `${name}/${arch}` : kind === 'externals' && sk === `tag ${tag}`,
+    );
+    // The watcher's count does not know of a command that has worked since.
+    if (failures === 0 || run?.state === 'finished') return [];
+    const work = sk.startsWith('tag ')
+      ? `Listing the external repositories of the ${sk}`
+      : `Taking a snapshot of ${sk}`;
+    const title = `${work} has failed${failures > 1 ? ` ${failures} times in a row` : ''}`;
+    const cure = run
+      ? howToRetry(gateway, run)
+      : "The watcher's log has the cause. It tries again by itself, and the last snapshot is served meanwhile.";
+    return [{ tone: 'bad', title, failure: {}, runId: run?.id, cure }];
+  });
 }
 
 function ofOpenRuns(gateway: Gateway, { openRuns, atMs }: MirrorStatus): Problem[] {
@@ -163,13 +169,19 @@ function ofCleanup({ mirror }: Gateway, { storage, atMs }: MirrorStatus): Proble
   return [{ tone: 'warn', title: `No cleanup has finished for ${duration(atMs - storage.atMs)}`, cure }];
 }
 
-/** Those of the last day, unless the same work has been done or begun since. */
+/** Those of the last day, unless the same work has been done or begun since. Tags and composes are judged above. */
 function ofFailedRuns(gateway: Gateway, { recentRuns, openRuns, atMs }: MirrorStatus): Problem[] {
-  const runs = [...openRuns, ...recentRuns];
-  const titles = runs.map((run) => titleOf(gateway, run));
+  const runs = [...openRuns, ...recentRuns].filter(
+    ({ request }) => request.kind !== 'follow' && request.kind !== 'compose' && isWanted(gateway, request),
+  );
+  // A verify that repairs is the same work as one that does not.
+  const works = runs.map((run) =>
+    run.request.kind === 'verify' ? `verify ${run.request.composeId}` : titleOf(gateway, run),
+  );
   return runs.flatMap((run, at): Problem[] => {
-    const isCurrent = titles.indexOf(titles[at] ?? '') === at && atMs - (run.endedAtMs ?? atMs) < DAY_MS;
+    const isCurrent = works.indexOf(works[at] ?? '') === at && atMs - (run.endedAtMs ?? atMs) < DAY_MS;
     if (run.state !== 'failed' || !isCurrent) return [];
-    return [{ tone: 'bad', title: `${titles[at]} failed`, failure: {}, runId: run.id, cure: howToRetry(gateway, run) }];
+    const title = `${titleOf(gateway, run)} failed`;
+    return [{ tone: 'bad', title, failure: {}, runId: run.id, cure: howToRetry(gateway, run) }];
   });
 }

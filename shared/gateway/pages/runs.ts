@@ -32,13 +32,22 @@ export function titleOf({ mirror }: Gateway, run: Run): string {
 }
 
 /** How a run's work is done again. */
-export function howToRetry(gateway: Gateway, { request: { kind, name } }: Run): Part {
+export function howToRetry(gateway: Gateway, { request: { kind, name, tag, composeId } }: Run): Part {
+  const { repos, tags } = gateway.mirror.config;
   if (kind === 'compose') return html`Then run ${command(gateway, `compose ${String(name)}`)}`;
-  if (kind === 'follow' || kind === 'externals') return 'The watcher tries again by itself.';
-  if (kind === 'snapshot')
-    return html`If the repository's owner was publishing just then, it is enough to try again. The last snapshot is served meanwhile. Run ${command(gateway, `sync --repo ${String(name)}`)}`;
+  if (kind === 'follow') return 'The watcher tries again by itself.';
+  if (kind === 'externals') return html`Then wait for the watcher, or run ${command(gateway, `sync ${String(tag)}`)}`;
+  if (kind === 'snapshot') {
+    // --repo does not take the name of a tag's external repository.
+    const isExternal = tags.some(({ externalRepos }) => externalRepos) && !repos.some((repo) => repo.name === name);
+    const sync = command(gateway, isExternal ? 'sync' : `sync --repo ${String(name)}`);
+    return html`If the repository's owner was publishing just then, it is enough to try again. The last snapshot is served meanwhile. Run ${sync}`;
+  }
   if (kind === 'pull') return 'The next client that asks for the file has it fetched again.';
-  if (kind === 'verify') return html`To fetch damaged files again, run ${command(gateway, 'verify --repair')}`;
+  if (kind === 'verify') {
+    const repair = command(gateway, composeId ? `verify ${String(composeId)} --repair` : 'verify --repair');
+    return html`To fetch damaged files again, run ${repair}`;
+  }
   return 'Then run the same command again. It fetches only what is lacking.';
 }
 

@@ -10,7 +10,7 @@ import { filesIn, tempDir } from '../../support/cli.ts';
 import { hrefsIn, nightly } from '../../support/compose.ts';
 import { startLocal, testHub } from '../../support/local.ts';
 import { addManyComposes } from '../../support/many-composes.ts';
-import { serve, startGateway, viewer } from './served.ts';
+import { BROWSER, serve, startGateway, viewer } from './served.ts';
 
 /** Two products from two tags, each composed twice, behind tokens. */
 async function twoProducts(settings = {}) {
@@ -169,9 +169,10 @@ test('a browser gets the start of a long directory, and wget every file', async 
     hrefsIn((await ask(path, { headers })).text).filter((href) => href.endsWith('.rpm'));
   const all = await rpms(directory, {});
   expect(all).toHaveLength(60);
-  expect(await rpms(directory, { accept: 'text/html' })).toEqual(all.slice(0, 50));
-  expect(await rpms(`${directory}?all`, { accept: 'text/html' })).toEqual(all);
-  expect(await rpms(directory, { accept: 'text/html,*/*', 'user-agent': 'wget2/2.1.0' })).toEqual(all);
+  expect(await rpms(directory, BROWSER)).toEqual(all.slice(0, 50));
+  expect(await rpms(`${directory}?all`, BROWSER)).toEqual(all);
+  for (const agent of ['wget2/2.1.0', 'Java/17.0.2', 'curl/8.5.0'])
+    expect(await rpms(directory, { accept: 'text/html,*/*', 'user-agent': agent })).toEqual(all);
 
   const cwd = tempDir();
   const flags = ['--no-config', '--no-proxy', '-q', '-r', '-l', 'inf', '-np', '-nH', '--cut-dirs=2'];

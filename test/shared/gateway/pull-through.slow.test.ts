@@ -187,9 +187,15 @@ test("a doomed compose's errors name no address of Koji's", async () => {
   const { host } = new URL(hub.hub);
   expect(report.failures[0].message).toContain(host);
   const [{ id }] = JSON.parse((await ask('/')).text).composes;
-  for (const path of ['/composes/', `/composes/${id}/errors.txt`]) {
-    const { text } = await ask(path, { headers: { accept: 'text/html' } });
-    expect(text, path).toContain('Cannot download');
+  // As the public asks, through a proxy.
+  const headers = { accept: 'text/html', 'x-forwarded-for': '192.0.2.1' };
+  for (const [path, said] of [
+    ['/composes/', 'DOOMED'],
+    [`/composes/${id}/`, 'errors.txt</a> says why'],
+    [`/composes/${id}/errors.txt`, 'Cannot download'],
+  ]) {
+    const { text } = await ask(path, { headers });
+    expect(text, path).toContain(said);
     expect(text, path).not.toContain(host);
   }
 });

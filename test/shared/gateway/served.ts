@@ -7,6 +7,7 @@ import type { Worker } from '../../../shared/runs/runner.ts';
 import { type LocalOptions, startLocal } from '../../support/local.ts';
 
 export const DAY_MS = 86_400_000;
+export const BROWSER = { accept: 'text/html', 'user-agent': 'Mozilla/5.0' };
 
 interface RequestOptions {
   method?: string;
@@ -40,7 +41,7 @@ export async function startGateway(options: LocalOptions = {}, overrides: Partia
 export function viewer(ask) {
   return async (path: string, token?: string) => {
     const reply = await ask(path, {
-      headers: { accept: 'text/html', ...(token && { authorization: `Bearer ${token}` }) },
+      headers: { ...BROWSER, ...(token && { authorization: `Bearer ${token}` }) },
     });
     const words = reply.text
       .replace(/<(style|script)\b.*?<\/\1>|<[^>]*>/gs, ' ')

@@ -6,6 +6,7 @@ import { addCompose, getCompose } from '../../../shared/catalog/composes.ts';
 import { look } from '../../../shared/follow/watch.ts';
 import { readMirrorStatus } from '../../../shared/gateway/mirror-status.ts';
 import { keepCounting } from '../../../shared/retention/count.ts';
+import { failRun } from '../../../shared/runs/ending.ts';
 import { saveFailures } from '../../../shared/runs/failures.ts';
 import { NO_FILES } from '../../../shared/runs/jobs.ts';
 import { isOpen, newRunId, openRunKey, runKey } from '../../../shared/runs/run.ts';
@@ -72,6 +73,91 @@ test("a tag's lag counts from the last look that the hub answered", async () => 
   expect(await read()).toContain('All is well');
   clock.advance(16 * MINUTE_MS);
   expect(await read()).toMatch(/Nothing has looked at the hub for 16 minutes.*koji-mirror watch.* os Not watched/);
+});
+
+test("a run under way or failed leaves a tag's lag counting from when it was last seen unchanged", async () => {
+  const { follow, read, clock, hub, mirror } = await start(FOLLOWED);
+  await follow();
+  clock.advance(120 * MINUTE_MS);
+  await follow();
+  clock.advance(300 * MINUTE_MS);
+  addBuild(hub, 'os', 'next', 1);
+  const send = vi.spyOn(mirror.queue, 'send').mockResolvedValue(undefined);
+  const { runs } = await look(mirror, new AbortController().signal);
+  send.mockRestore();
+  expect(await read()).toMatch(/ os Updating \d+ 5 hours/);
+  await failRun(mirror, runs[0], 'The disk is full.');
+  await look(mirror, new AbortController().signal);
+  expect(await read()).toMatch(/ os Failing \d+ 5 hours/);
+  await follow();
+  expect(await read()).toMatch(/ os Up to date \d+ (under 1|\d+) second/);
+});
+
+test('a hub that was not asked has not answered', async () => {
+  const { follow, read, hub, mirror } = await start(FOLLOWED);
+  hub.intercept((_, __, response) => void response.writeHead(403).end());
+  await follow();
+  await look(mirror, new AbortController().signal);
+  expect(await read()).toContain('The tag os cannot be followed');
+  expect((await readMirrorStatus(mirror)).lastLook.answeredAtMs).toBeUndefined();
+});
+
+test('what has left the configuration is no problem', async () => {
+  const upstream = await startUpstream(repositoryWith([{ name: 'driver' }]));
+  upstream.before = (_, response) => !!response.writeHead(403).end();
+  const { follow, read, mirror } = await start({
+    tags: [...FOLLOWED.tags, { name: 'typo', sigkeys: SIGKEYS }],
+    repos: [{ name: 'vendor', url: upstream.repoUrl, arches: ['x86_64'] }],
+    composes: [nightly({ tag: 'typo', trigger: 'rate(1 day)' })],
+  });
+  await follow();
+  expect(await read()).toContain('3 things need attention');
+  Object.assign(mirror.config, { tags: mirror.config.tags.slice(0, 1), repos: [], composes: [] });
+  await follow();
+  expect(await read()).toContain('All is well');
+  const query = vi.spyOn(mirror.table, 'query');
+  await follow();
+  expect(query.mock.calls.map(([pk]) => pk)).not.toContain('refresh');
+});
+
+test('a triggered compose is judged by its last attempt, however many other runs follow', async () => {
+  const { follow, read, hub, mirror, clock, addRun } = await start({
+    composes: [nightly({ tag: 'os', trigger: 'rate(1 day)' })],
+  });
+  const failedTomorrow = async () => {
+    clock.advance(DAY_MS + MINUTE_MS);
+    await follow();
+    clock.advance(MINUTE_MS);
+    for (let count = 0; count < 20; count++) await addRun({ state: 'finished', endedAtMs: mirror.now() });
+    return (await readMirrorStatus(mirror)).failedComposes.map(({ name }) => name);
+  };
+  await follow();
+  const { nvr } = addBuild(hub, 'os', 'bad', 1, { signed: false });
+  expect(await failedTomorrow()).toEqual(['nightly']);
+  hub.untag('os', nvr);
+  expect(await failedTomorrow()).toEqual([]);
+  hub.intercept((_, __, response) => void response.writeHead(403).end());
+  expect(await failedTomorrow()).toEqual(['nightly']);
+  expect(await read()).toMatch(/The compose nightly failed.*403.*koji-mirror compose nightly.*clients get Demo/);
+});
+
+test('the command that a cure gives suits the run, and ends the problem', async () => {
+  const { read, addRun, mirror, clock } = await start({ tags: [{ ...FOLLOWED.tags[0], externalRepos: true }] });
+  const end = (state: string, request: object) => {
+    clock.advance(1000);
+    return addRun({ state, endedAtMs: mirror.now(), request });
+  };
+  await end('failed', { kind: 'verify', repair: false, composeId: 'Demo-1' });
+  expect(await read()).toContain('koji-mirror verify Demo-1 --repair --local');
+  await end('finished', { kind: 'verify', repair: true, composeId: 'Demo-1' });
+  expect(await read()).toContain('All is well');
+
+  const snapshot = { kind: 'snapshot', name: 'external', arch: 'x86_64' };
+  await end('failed', snapshot);
+  await mirror.table.put({ pk: 'refresh', sk: 'external/x86_64', revision: 1, settings: '', failures: 1 });
+  expect(await read()).toMatch(/external\/x86_64 has failed.*koji-mirror sync --local/);
+  await end('finished', snapshot);
+  expect(await read()).not.toContain('has failed');
 });
 
 test('a tag says what it waits for, which becomes a problem when it takes too long or fails', async () => {
