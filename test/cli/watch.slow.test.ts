@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { fedoraMessage, tagBuild } from '../support/builds.ts';
 import { filesIn, runCli, startCli, tempDir } from '../support/cli.ts';
+import { nightly } from '../support/compose.ts';
 import { SIGKEYS, testHub } from '../support/local.ts';
 
 const sigkeys = SIGKEYS.slice(0, 1);
@@ -38,6 +39,18 @@ test('--once mirrors what is signed, and status shows the rest as waiting until 
     runs: [{ fetched: 1 }],
     tags: [{ waiting: 0 }],
   });
+});
+
+test('--once and status say that a compose is held back, until it is made', async () => {
+  const { hub, run, configure } = await project();
+  configure({ composes: [nightly({ tag: 'live', sigkeys, trigger: 'tag-change' })] });
+  const { rpms } = tagBuild(hub, 'live', 'second');
+  for (const args of [['watch', '--once'], ['status']])
+    expect((await run(...args)).stdout).toContain('The compose nightly is held back. It waits for signatures');
+  hub.sign(rpms[0], sigkeys[0]);
+  const { stdout } = await run('watch', '--once');
+  expect(stdout).toContain('is FINISHED');
+  expect(stdout).not.toContain('held back');
 });
 
 test('a message posted to serve prompts a running watch, long before its next poll', async () => {

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { writeDirectories } from '../../shared/catalog/directories.ts';
 import { latestKey, moveLatest } from '../../shared/catalog/latest.ts';
 import { CHANGES_PATH, composeKey, packageHref } from '../../shared/catalog/names.ts';
-import { lastLookOf, WATCHER_KEY } from '../../shared/follow/state.ts';
+import { WATCHER_KEY } from '../../shared/follow/state.ts';
 import { accessOf } from '../../shared/gateway/access.ts';
 import { ComposeIndex } from '../../shared/gateway/compose-index.ts';
 import { handle } from '../../shared/gateway/handle.ts';
@@ -51,7 +51,7 @@ export async function fillForPages(mirror: Worker, size: { packages: number; com
   });
   const usage = { ...noUsage(), composes: { files: size.packages, bytes: last.built.bytes } };
   await table.put({ ...SWEEP_KEY, counted: { atMs: now(), usage } });
-  await table.put({ ...WATCHER_KEY, ...lastLookOf(now(), undefined) });
+  await table.put({ ...WATCHER_KEY, lookedAtMs: now(), answeredAtMs: now() });
 
   const files = Array.from({ length: size.packages }, (_, n) => {
     const name = `${LETTERS[n % LETTERS.length]}${packageName(n)}-1-1.x86_64.rpm`;
