@@ -13,7 +13,7 @@ import type { RunReport } from '../../shared/runs/report-format.ts';
 import { getRun, recentRuns } from '../../shared/runs/run.ts';
 import { messageOf } from '../../shared/runtime/errors.ts';
 import type { CommonOptions } from '../options.ts';
-import { columns, formatBytes, printNote, printResult } from '../output.ts';
+import { columns, formatBytes, oneLine, printNote, printResult } from '../output.ts';
 import { describeRegistration } from '../registration.ts';
 import { describeUsage, policyOf } from '../retention.ts';
 import { describeTag, summaryOf } from '../run-summary.ts';
@@ -39,7 +39,7 @@ async function showRun(target: Target, runId: string, { json }: CommonOptions): 
   printResult(json, run, [
     `Run ${run.id} is ${run.state}, with ${progressOf(run)} files done.`,
     summaryOf(run),
-    ...(run.error === null ? [] : [run.error]),
+    ...(run.error === null ? [] : [oneLine(run.error)]),
     ...run.failures.map((failure) => failure.message),
   ]);
   return run.state !== 'failed';

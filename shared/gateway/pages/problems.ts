@@ -1,5 +1,6 @@
 // Decides what in a mirror's status needs someone's attention.
 import { registrationOf } from '../../compose/registration.ts';
+import { watchesOf } from '../../follow/watches.ts';
 import type { Run } from '../../runs/run.ts';
 import { DAY_MS } from '../../runtime/time.ts';
 import type { Gateway } from '../gateway.ts';
@@ -54,7 +55,10 @@ function isWanted({ mirror }: Gateway, { kind, name, tag }: Run['request']): boo
 
 function ofWatcher(gateway: Gateway, status: MirrorStatus): Problem[] {
   const { lastLook, tags, triggers, refreshes, atMs } = status;
-  if (tags.length + triggers.length + refreshes.length === 0) return [];
+  const { store, config } = gateway.mirror;
+  // A stack always watches its tags. A directory does so only once someone has started a watcher.
+  const isDue = !store.headIsFree && watchesOf(config).length > 0;
+  if (!isDue && tags.length + triggers.length + refreshes.length === 0) return [];
   if (isWatched(status)) {
     const cure = html`Check that the hub is up, then your certificate's expiry, the proxy and the route to it. Nothing is lost: the next look catches up.`;
     const detail = lastLook.hubError;

@@ -296,3 +296,15 @@ test('a server counts a directory that has never been cleaned up, and again only
   await sync({ tag: 'os' });
   await countUntil(() => shows(/Counted just now/));
 });
+
+test('a stack whose watcher has never looked needs attention', async () => {
+  const { read, mirror, follow } = await start(FOLLOWED);
+  const inBucket = () => vi.spyOn(mirror.store, 'headIsFree', 'get').mockReturnValue(false);
+  expect(await read()).not.toContain('needs attention');
+  const spy = inBucket();
+  expect(await read()).toMatch(/Nothing has looked at the hub lately.*the schedule of the watch function/);
+  spy.mockRestore();
+  await follow();
+  inBucket();
+  expect(await read()).toContain('All is well');
+});
