@@ -46,10 +46,10 @@ export class OverlayTable implements Table {
   }
 
   async *query(pk: string, options: QueryOptions = {}): AsyncGenerator<Item> {
-    const { descending, from = '' } = options;
+    const { descending, from = '', to } = options;
     const order = (a: Item, b: Item): number => byBytes(a.sk, b.sk) * (descending ? -1 : 1);
     const own = this.#ownIn(pk)
-      .filter(({ sk }) => byBytes(sk, from) >= 0)
+      .filter(({ sk }) => byBytes(sk, from) >= 0 && (to === undefined || byBytes(sk, to) <= 0))
       .sort(order);
     for await (const item of this.#base?.query(pk, options) ?? []) {
       while (own[0] && order(own[0], item) < 0) yield own.shift() as Item;
