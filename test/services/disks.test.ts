@@ -95,7 +95,8 @@ test.each([
   }
   expect(await disk.run(...command)).toMatchObject({ status: 1, stderr: expect.stringMatching(/no space left/i) });
   disk.free();
-  expect(await disk.run(...command)).toMatchObject({ status: 0, stderr: '' });
+  const logged = verb === 'sync' ? /^$/ : /^\S+ info Build tagged .*"large-1-1"\n\S+ info Tag changed .*\n$/;
+  expect(await disk.run(...command)).toMatchObject({ status: 0, stderr: expect.stringMatching(logged) });
   expect(filesIn(disk.outside, 'koji')).toEqual({ [rpm.path]: sha256(rpm.bytes) });
   expect(readdirSync(join(disk.outside, 'tmp'))).toEqual([]);
 });
