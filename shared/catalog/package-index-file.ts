@@ -189,7 +189,7 @@ export class PackageIndexReader {
     const load = async (): Promise<Sorted<unknown>> => {
       const block = await this.#readRange(holder, { offset: HEAD_BYTES + offset, length });
       if (!block) throw damaged(holder);
-      const text = gunzipSync(block);
+      const text = gunzipSync(block, GZIP_OPTIONS);
       const items = JSON.parse(text.toString());
       if ((level === 0 ? blockDigest(text) : digestOfPlaces(items)) !== digest) throw damaged(holder);
       return level === 0

@@ -58,11 +58,13 @@ export async function* keysAfter(items: Sorted<unknown>, key: string): AsyncGene
   }
 }
 
-/** The rows after `after` that only one side has, or that differ. */
+/** The rows after `after` that only one side has, or that differ. The caller expects to take `wanted` of them. */
 export async function* differingRows<Value>(
   sides: readonly [Sorted<Value>, Sorted<Value>],
   after: string,
+  wanted = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<{ key: string; values: (Value | undefined)[] }> {
+  await readAhead(sides, after, wanted);
   // Each side's next item is the last of its stack.
   const stacks = sides.map((items) => itemsAfter(items, after).toReversed());
   for (;;) {
@@ -79,21 +81,30 @@ export async function* differingRows<Value>(
       for (const stack of stacks) stack.pop();
     } else {
       const level = Math.max(...blocks.map((block) => block.level));
-      const opened = await Promise.all(
+      await Promise.all(
         firsts.map(async (first, side) => {
-          if (!isBlock(first) || first.level < level) return [];
-          const items = itemsAfter(await first.read(), after);
-          stacks[side]?.splice(-1, 1, ...items.toReversed());
-          return items.filter(isBlock);
+          if (!isBlock(first) || first.level < level) return;
+          stacks[side]?.splice(-1, 1, ...itemsAfter(await first.read(), after).toReversed());
         }),
       );
-      if (opened.every((side) => side.length > 0)) await readAhead(opened.flat());
     }
   }
 }
 
-/** A block that only one side has will be needed, and S3 is slow to give them one by one. */
-async function readAhead(blocks: readonly Block<unknown>[]): Promise<void> {
-  const unshared = blocks.filter((block) => !blocks.some((other) => other !== block && other.digest === block.digest));
-  await mapLimited(unshared, READS_AT_ONCE, (block) => block.read());
+/**
+ * S3 is slow to give blocks one by one, so this reads those that will be needed, a level at a time. Each block that only
+ * one side has holds a difference, so the first `wanted` of each side are enough.
+ */
+async function readAhead(sides: readonly Sorted<unknown>[], after: string, wanted: number): Promise<void> {
+  const blocksIn = (items: Sorted<unknown>): Block<unknown>[] => itemsAfter(items, after).filter(isBlock);
+  for (let blocks = sides.map(blocksIn); blocks.some(({ length }) => length > 0); ) {
+    const digests = blocks.map((own) => new Set(own.map(({ digest }) => digest)));
+    const unshared = blocks.map((own, side) =>
+      own.filter(({ digest }) => !digests[1 - side]?.has(digest)).slice(0, wanted),
+    );
+    const level = unshared.flat().reduce((highest, block) => Math.max(highest, block.level), 0);
+    const open = async (block: Block<unknown>): Promise<Block<unknown>[]> =>
+      block.level < level ? [block] : blocksIn(await block.read());
+    blocks = await Promise.all(unshared.map(async (own) => (await mapLimited(own, READS_AT_ONCE, open)).flat()));
+  }
 }

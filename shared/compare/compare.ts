@@ -59,7 +59,7 @@ async function findDifferences(
 ): Promise<Found> {
   const paired: Paired[] = [];
   let last = after;
-  for await (const { key, values } of differingRows([old.sources, current.sources], after)) {
+  for await (const { key, values } of differingRows([old.sources, current.sources], after, limit + 1)) {
     const own = differencesOf(values[0], values[1]);
     if (own.length > 0 && paired.length >= limit) return { paired, next: last };
     paired.push(...own);

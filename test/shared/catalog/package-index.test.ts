@@ -56,6 +56,7 @@ test('blocks give the same answers as plain rows, whatever the sizes, the edits 
         .filter((each) => each > after && old.get(each) !== current.get(each))
         .map((each) => ({ key: each, values: [old.get(each), current.get(each)] }));
       expect(await all(differingRows([first, second], after))).toEqual(expected);
+      expect(await all(differingRows([first, second], after, 2))).toEqual(expected);
       expect(await all(differingRows<unknown>([rowsOf(old), second], after))).toEqual(expected);
       expect(await all(keysAfter(second, after))).toEqual([...current.keys()].sort().filter((each) => each > after));
       for (const each of [after, ...changes.map(([changed]) => changed)])
