@@ -39,7 +39,7 @@ export async function watch(options: WatchOptions): Promise<boolean> {
   const config = loadConfig(options);
   // A look also lets go of the tags that have left the configuration, the last of them too.
   const lettingGo = options.once && configFileOf(options) !== undefined && isMirror(options.local);
-  if (!lettingGo) checkWatching(config, options);
+  checkWatching(config, options, lettingGo);
   const signal = interrupted();
   const mirror = await openLocalMirror(options.local, config, options.once ? CHANGES_LOG : TERMINAL_LOG);
   try {
@@ -54,9 +54,10 @@ export async function watch(options: WatchOptions): Promise<boolean> {
 }
 
 /** Throws UsageError if watching would make no sense. */
-export function checkWatching(config: Config, options: WatchOptions): void {
+export function checkWatching(config: Config, options: WatchOptions, mayBeEmpty = false): void {
   if (options.interval < 1) throw new UsageError('--interval must be at least 1 second.');
-  if (watchedNames(config).length > 0 || config.composes.some(({ trigger }) => trigger !== 'manual')) return;
+  if (mayBeEmpty || watchedNames(config).length > 0 || config.composes.some(({ trigger }) => trigger !== 'manual'))
+    return;
   throw new UsageError(
     `Nothing to watch. List tags or repos in ${options.config ?? DEFAULT_CONFIG_FILE}, or give a compose a trigger.`,
   );

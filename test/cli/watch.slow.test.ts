@@ -85,3 +85,12 @@ test('says so if there is nothing to watch', async () => {
   const { run } = await project([]);
   expect(await run('watch')).toMatchObject({ status: 2, stderr: expect.stringContaining('Nothing to watch') });
 });
+
+test('an interval of 0 is refused with --once too, on a mirror that exists', async () => {
+  const { start } = await project();
+  expect((await start('watch', '--once').ended).status).toBe(0);
+  expect(await start('watch', '--once', '--interval', '0').ended).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('at least 1 second'),
+  });
+});
