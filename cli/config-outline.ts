@@ -1,5 +1,7 @@
 // The names and paths in a configuration file, read so loosely that a mistake in one place hides nothing in another.
+
 import * as z from 'zod';
+import { isRecord } from '../shared/config/input-files.ts';
 import { readTextFile } from '../shared/config/text.ts';
 import { readYaml, type YamlSource } from '../shared/config/yaml.ts';
 
@@ -12,8 +14,7 @@ function listOf<T extends z.ZodType>(entry: T): z.ZodCatch<z.ZodArray<T>> {
 
 /** What is not a map reads as an empty one. */
 function section<T extends z.ZodRawShape>(keys: T): z.ZodType<z.output<z.ZodObject<T>>> {
-  const isMap = (value: unknown): boolean => typeof value === 'object' && value !== null && !Array.isArray(value);
-  return z.preprocess((value) => (isMap(value) ? value : {}), z.object(keys));
+  return z.preprocess((value) => (isRecord(value) ? value : {}), z.object(keys));
 }
 
 function optional<T extends z.ZodType>(schema: T): z.ZodCatch<z.ZodOptional<T>> {

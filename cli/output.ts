@@ -55,3 +55,8 @@ export function columns(cells: readonly (readonly string[])[]): string[] {
       .trimEnd(),
   );
 }
+
+/** For a command that is printed to be typed. */
+export function shellWord(text: string): string {
+  return /^[\w./+-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}

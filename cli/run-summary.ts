@@ -5,8 +5,12 @@ import { counted, formatBytes, oneLine, printNote } from './output.ts';
 
 const FAILURES_SHOWN = 50;
 
+export function titleOf({ subject, event }: Pick<RunReport, 'subject' | 'event'>): string {
+  return event === null ? subject : `${subject} at event ${event}`;
+}
+
 export function summaryOf(run: RunReport): string {
-  const title = run.event === null ? run.subject : `${run.subject} at event ${run.event}`;
+  const title = titleOf(run);
   if (run.unchanged) return `${title}: skipped, because nothing in it would change`;
   if (run.kind === 'externals') return `${title}: ${run.state === 'finished' ? 'listed' : run.state}`;
   const snapshot = run.snapshot && `. ${run.snapshot === run.id ? 'New snapshot' : 'Still snapshot'} ${run.snapshot}`;

@@ -10,7 +10,7 @@ import { interrupted, untilAborted } from '../interrupt.ts';
 import { isMirror } from '../local/layout.ts';
 import { openLocalMirror } from '../local/mirror.ts';
 import type { CommonOptions } from '../options.ts';
-import { columns, printNote, printResult } from '../output.ts';
+import { columns, printNote, printResult, shellWord } from '../output.ts';
 import { RunFollower } from '../run-follower.ts';
 import { printProblems, summaryOf } from '../run-summary.ts';
 import { loadRows } from '../sample/rows.ts';
@@ -144,8 +144,4 @@ function nextSteps(dir: string): string[] {
     'To mirror a real Koji:',
     `   ${command} init TAG --hub https://HOST/kojihub --topurl https://HOST/kojifiles`,
   ];
-}
-
-function shellWord(text: string): string {
-  return /^[\w./+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -4,6 +4,7 @@ import type { ComposeRequest } from '../../shared/compose/prepare.ts';
 import type { Preview } from '../../shared/compose/preview.ts';
 import { describeChanges } from '../../shared/compose/report.ts';
 import { columns, counted, formatBytes, printNote, printResult } from '../output.ts';
+import { titleOf } from '../run-summary.ts';
 import {
   countsOf,
   type DryRunOptions,
@@ -13,7 +14,6 @@ import {
   previewsOf,
   printFailures,
   some,
-  titleOf,
   wouldSucceed,
 } from './previews.ts';
 

@@ -82,10 +82,6 @@ export function describeCounts(title: string, counts: Counts, afterOthers = fals
   return `${title}: ${counted(files, 'file')} (${formatBytes(totalBytes)}): ${parts.join(', ')}`;
 }
 
-export function titleOf({ subject, event }: Preview): string {
-  return event === null ? subject : `${subject} at event ${event}`;
-}
-
 /** The first few, or with --verbose all. */
 export function some(lines: readonly string[], { verbose }: DryRunOptions, indent = ''): string[] {
   const more = verbose ? 0 : lines.length - LINES_SHOWN;

@@ -14,6 +14,7 @@ import { interrupted } from '../interrupt.ts';
 import { columns, counted, formatBytes, printResult } from '../output.ts';
 import { ProgressBar } from '../progress.ts';
 import { RunFollower } from '../run-follower.ts';
+import { titleOf } from '../run-summary.ts';
 import {
   countsOf,
   type DryRunOptions,
@@ -23,7 +24,6 @@ import {
   previewsOf,
   printFailures,
   some,
-  titleOf,
   wouldSucceed,
 } from './previews.ts';
 

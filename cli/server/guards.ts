@@ -1,9 +1,11 @@
 // Who may use a server that was given --host.
+
 import { type Access, accessOf } from '../../shared/gateway/access.ts';
 import type { EventIntake } from '../../shared/gateway/events-route.ts';
 import { hasExpired, listTokens, tokenFinder } from '../../shared/gateway/tokens.ts';
 import type { Worker } from '../../shared/runs/runner.ts';
 import { UsageError } from '../../shared/runtime/errors.ts';
+import { shellWord } from '../output.ts';
 
 const EVENTS_VARIABLE = 'KOJI_MIRROR_EVENTS_TOKEN';
 
@@ -46,8 +48,4 @@ function eventTokensOf(env: NodeJS.ProcessEnv): string[] {
   throw new UsageError(
     `${EVENTS_VARIABLE} must be at least 16 ASCII characters, with no spaces. Make one with: openssl rand -hex 24`,
   );
-}
-
-function shellWord(text: string): string {
-  return /^[\w./+-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

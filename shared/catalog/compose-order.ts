@@ -3,9 +3,8 @@
 import { mapLimited } from '../runtime/concurrency.ts';
 import { DAY_MS } from '../runtime/time.ts';
 import { absent, below, either } from '../storage/conditions.ts';
-import { parseStored } from '../storage/format.ts';
 import type { Item, Key, Table } from '../storage/table.ts';
-import { Compose, composeRecordKey, listAllComposes, listComposes, orderOf } from './composes.ts';
+import { type Compose, composeRecordKey, listAllComposes, listComposes, orderOf, parseCompose } from './composes.ts';
 
 const ORDER = 'compose-order';
 /** Says that every compose has its place. It sorts after the digits that begin a place, so it is read first. */
@@ -50,8 +49,7 @@ export async function pruneOrder(table: Table, nowMs: number): Promise<void> {
 
 /** Those of them that are live, by ID, in one request. */
 export async function getComposes(table: Table, ids: readonly string[]): Promise<Map<string, Compose>> {
-  const parse = (item: Item): Compose => parseStored(Compose, item, `The record of compose ${item.sk}`);
-  const found = ids.length === 0 ? [] : await table.getMany(ids.map(composeRecordKey), parse);
+  const found = ids.length === 0 ? [] : await table.getMany(ids.map(composeRecordKey), parseCompose);
   return new Map(found.flatMap((compose) => (compose.expiredIn ? [] : [[compose.id, compose]])));
 }
 

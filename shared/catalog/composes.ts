@@ -92,7 +92,7 @@ export function composeRecordKey(id: string): Key {
   return { pk: COMPOSES, sk: id };
 }
 
-function parseCompose(item: Item): Compose {
+export function parseCompose(item: Item): Compose {
   return parseStored(Compose, item, `The record of compose ${item.sk}`);
 }
 

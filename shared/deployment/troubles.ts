@@ -1,3 +1,4 @@
+import { DAY_MS } from '../runtime/time.ts';
 import type { StackMetric } from './metrics.ts';
 
 /** Alarms that stand for several causes, since CloudWatch charges for each metric that an alarm reads. */
@@ -41,3 +42,7 @@ export const TROUBLES: Readonly<Record<string, Trouble>> = {
 export function messageFor(alarm: SharedAlarm): string {
   return `Counts toward the ${alarm} alarm`;
 }
+
+/** When a stack raises an alarm, and the page says that something needs attention. */
+export const RUN_OVERDUE_MS = 6 * 3_600_000;
+export const SWEEP_OVERDUE_MS = 2 * DAY_MS;

@@ -1,8 +1,10 @@
 // Which builds differ between two lists of a tag, for the watcher's log.
+
 import * as z from 'zod';
 import { buildOfEntry, type Entry, isSelected, packageOf, type Unselected } from '../koji/entries.ts';
 import type { RpmFile } from '../koji/files.ts';
 import { nvr } from '../koji/rpms.ts';
+import { addTo } from '../runtime/order.ts';
 import type { Telemetry } from '../runtime/telemetry.ts';
 
 /** Of each kind, so that a mass rebuild hides no untagging. */
@@ -46,9 +48,7 @@ function byPackage(rows: readonly Row[], names: ReadonlySet<string> | undefined)
   for (const row of rows) {
     const name = packageOf(row);
     if (name === undefined || names?.has(name) === false || !isSelected(row)) continue;
-    const entries = packages.get(name);
-    if (entries) entries.push(row);
-    else packages.set(name, [row]);
+    addTo(packages, name, row);
   }
   return packages;
 }

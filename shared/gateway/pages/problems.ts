@@ -1,5 +1,7 @@
 // Decides what in a mirror's status needs someone's attention.
+
 import { registrationOf } from '../../compose/registration.ts';
+import { RUN_OVERDUE_MS, SWEEP_OVERDUE_MS } from '../../deployment/troubles.ts';
 import { watchesOf } from '../../follow/watches.ts';
 import type { Run } from '../../runs/run.ts';
 import { DAY_MS } from '../../runtime/time.ts';
@@ -12,8 +14,6 @@ import { counted, duration, listed } from './words.ts';
 
 // The same as for a stack's alarms.
 const UNWATCHED_MS = 15 * 60_000;
-const RUN_OVERDUE_MS = 6 * 3_600_000;
-const SWEEP_OVERDUE_MS = 2 * DAY_MS;
 
 export interface Problem {
   readonly tone: 'bad' | 'warn';
